@@ -1,0 +1,1 @@
+"""pfdgen compiles a steady diffusion problem into a fast parallel solver."""

@@ -1,0 +1,1 @@
+"""What runs under mpirun. It is copied into each solver and imports nothing above it."""

@@ -1,0 +1,46 @@
+"""The Scheme: every function and coefficient that the solver needs, in closed form."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import sympy
+
+from pfdgen.spec.problem import Formula, Kind, Place, Problem
+from pfdgen.symbolic.box import Stencil
+
+
+@dataclass(frozen=True)
+class Datum:
+    """A function of X, Y and the parameters.
+
+    `switches` are the comparisons at which it may jump; a continuous datum has none.
+    `on_axis` is its limit as X goes to 0, where `expr` cannot be evaluated there.
+    """
+
+    expr: sympy.Expr
+    place: Place
+    switches: tuple[sympy.Rel, ...] = ()
+    on_axis: sympy.Expr | None = None
+
+
+@dataclass(frozen=True)
+class Condition:
+    """A piece of a side. `value` is None on axis and periodic sides, `alpha` unless Robin."""
+
+    kind: Kind
+    place: Place
+    span: tuple[Formula, Formula] | None
+    value: Datum | None
+    alpha: Datum | None
+
+
+@dataclass(frozen=True)
+class Scheme:
+    problem: Problem
+    kx: Datum
+    ky: Datum
+    q: Datum
+    source: Datum
+    exact: Datum | None
+    sides: Mapping[str, tuple[Condition, ...]]
+    stencil: Stencil

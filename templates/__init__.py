@@ -1,0 +1,1 @@
+"""Jinja templates: the Pythran kernels, the driver and the report."""
