@@ -69,3 +69,24 @@ class Problem:
     sides: Mapping[str, tuple[Piece, ...]]
     probes: tuple[tuple[float, float], ...]
     grid: tuple[int, int]
+
+    @property
+    def coordinates(self) -> tuple[str, str]:
+        """What the user calls X and Y."""
+        return ("r", "z") if self.axisymmetric else ("x", "y")
+
+    @property
+    def defaults(self) -> dict[sympy.Symbol, float]:
+        return {parameter.symbol: parameter.default for parameter in self.parameters}
+
+    @property
+    def bounds(self) -> tuple[tuple[float, float], tuple[float, float]]:
+        (x0, x1), (y0, y1) = self.domain
+        return (float(x0), float(x1)), (float(y0), float(y1))
+
+    def point_text(self, x: float, y: float) -> str:
+        """A point for a message, without the noise of having been searched for."""
+        parts = []
+        for name, value, (low, high) in zip(self.coordinates, (x, y), self.bounds, strict=True):
+            parts.append(f"{name} = {value if abs(value) > 1e-9 * (high - low) else 0:.6g}")
+        return ", ".join(parts)

@@ -1,0 +1,6 @@
+"""Problem to Scheme: F, the boundary data, the stencil and its truncation error."""
+
+from pfdgen.symbolic.derive import derive_scheme
+from pfdgen.symbolic.scheme import Scheme
+
+__all__ = ["Scheme", "derive_scheme"]

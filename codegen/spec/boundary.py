@@ -1,0 +1,158 @@
+"""The `boundary` of a spec: each side as pieces that tile it."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import sympy
+
+from pfdgen.spec import limits
+from pfdgen.spec.document import Node
+from pfdgen.spec.errors import SpecError, quoted, suggest
+from pfdgen.spec.formulas import Scope, read_formula
+from pfdgen.spec.numeric import evaluate
+from pfdgen.spec.problem import SIDES, Formula, Kind, Piece, Place
+
+Domain = tuple[tuple[sympy.Expr, sympy.Expr], tuple[sympy.Expr, sympy.Expr]]
+
+_KINDS: Mapping[str, Kind] = {
+    "dirichlet": "dirichlet",
+    "neumann": "neumann",
+    "robin": "robin",
+    "axis": "axis",
+    "periodic": "periodic",
+    "1": "dirichlet",
+    "2": "neumann",
+    "3": "robin",
+}
+_DATA = {"dirichlet": ("value",), "neumann": ("value",), "robin": ("value", "alpha")}
+_SPAN_TOLERANCE = 1e-12  # of the side's length
+
+
+@dataclass(frozen=True)
+class Setting:
+    """What the rest of the spec says about its sides."""
+
+    axisymmetric: bool
+    domain: Domain
+    scope: Scope
+    span_scope: Scope
+    defaults: Mapping[sympy.Symbol, float]
+
+
+def read_sides(node: Node, setting: Setting) -> dict[str, tuple[Piece, ...]]:
+    fields = node.fields(SIDES)
+    has_axis = setting.axisymmetric and setting.domain[0][0] == 0
+    sides = {}
+    for side in SIDES:
+        if side in fields:
+            sides[side] = _read_side(fields[side], side, setting)
+        elif side == "left" and has_axis:
+            place = Place(node.place.file, node.place.line, f"{node.place.key}.left")
+            sides[side] = (Piece("axis", place, None, None, None),)
+        else:
+            fix = f"add '{side}: dirichlet', or neumann, robin or periodic"
+            raise SpecError(node.place, f"the side '{side}' is missing", fix)
+    _check_axis(sides, has_axis)
+    _check_periodic(sides, setting.axisymmetric)
+    return sides
+
+
+def _read_side(node: Node, side: str, setting: Setting) -> tuple[Piece, ...]:
+    items = node.value if isinstance(node.value, list) else [node]
+    if not 1 <= len(items) <= limits.PIECES:
+        raise SpecError(node.place, f"a side has 1 to {limits.PIECES} pieces, not {len(items)}")
+    pieces = [_read_piece(item, setting) for item in items]
+    if len(pieces) == 1 and pieces[0].span is None:
+        return tuple(pieces)
+    start, end = setting.domain[1 if side in ("left", "right") else 0]
+    return _tile(pieces, float(start), float(end), setting.defaults)
+
+
+def _read_piece(node: Node, setting: Setting) -> Piece:
+    if isinstance(node.value, str):
+        return Piece(_read_kind(node), node.place, None, None, None)
+    fields = node.fields(("type", "value", "alpha", "span"), required=("type",))
+    kind = _read_kind(fields.pop("type"))
+    allowed = (*_DATA[kind], "span") if kind in _DATA else ()
+    for key, field in fields.items():
+        if key not in allowed:
+            fix = "remove it" + (", or make the type robin" if key == "alpha" else "")
+            raise SpecError(field.place, f"a side of type {kind} takes no '{key}'", fix)
+    span = None
+    if "span" in fields:
+        start, end = fields["span"].pair("[0, 0.5]")
+        span = read_formula(start, setting.span_scope), read_formula(end, setting.span_scope)
+
+    def optional(key: str) -> Formula | None:
+        return read_formula(fields[key], setting.scope) if key in fields else None
+
+    return Piece(kind, node.place, span, optional("value"), optional("alpha"))
+
+
+def _read_kind(node: Node) -> Kind:
+    word = node.text("dirichlet")
+    if word.lower() not in _KINDS:
+        raise SpecError(node.place, f"unknown type of side {quoted(word)}", suggest(word, _KINDS))
+    return _KINDS[word.lower()]
+
+
+def _tile(
+    pieces: list[Piece], start: float, end: float, defaults: Mapping[sympy.Symbol, float]
+) -> tuple[Piece, ...]:
+    """The pieces in order along the side, which they must cover exactly once."""
+    slack = max(_SPAN_TOLERANCE * (end - start), 4 * math.ulp(max(abs(start), abs(end))))
+    fix = f"make the spans cover [{start:.15g}, {end:.15g}] exactly once"
+    spans = sorted(((_extent(piece, defaults), piece) for piece in pieces), key=lambda s: s[0])
+    reached = start
+    for (low, high), piece in spans:
+        if low < start - slack or high > end + slack:
+            raise SpecError(piece.place, f"the span [{low:.15g}, {high:.15g}] leaves the side", fix)
+        if low > reached + slack:
+            raise SpecError(piece.place, f"there is a gap from {reached:.15g} to {low:.15g}", fix)
+        if low < reached - slack:
+            cause = f"pieces overlap from {low:.15g} to {min(high, reached):.15g}"
+            raise SpecError(piece.place, cause, fix)
+        reached = high
+    if reached < end - slack:
+        raise SpecError(
+            spans[-1][1].place, f"there is a gap from {reached:.15g} to {end:.15g}", fix
+        )
+    return tuple(piece for _, piece in spans)
+
+
+def _extent(piece: Piece, defaults: Mapping[sympy.Symbol, float]) -> tuple[float, float]:
+    if piece.kind not in _DATA:
+        raise SpecError(piece.place, f"the type {piece.kind} is for a whole side, not for a piece")
+    if piece.span is None:
+        raise SpecError(piece.place, "a piece needs a span", "add 'span: [from, to]'")
+    low, high = (float(evaluate(end.expr, defaults)) for end in piece.span)
+    if not math.isfinite(high - low):
+        raise SpecError(piece.place, "the span is not finite at the parameters' defaults")
+    if low >= high:
+        cause = f"the span [{low:.15g}, {high:.15g}] is {'reversed' if low > high else 'empty'}"
+        raise SpecError(piece.place, cause, "write the smaller end first")
+    return low, high
+
+
+def _check_axis(sides: Mapping[str, tuple[Piece, ...]], has_axis: bool) -> None:
+    for side, (piece, *_) in sides.items():
+        is_axis = has_axis and side == "left"
+        if is_axis and piece.kind != "axis":
+            cause = f"the side r = 0 is the axis, and cannot be {piece.kind}"
+            raise SpecError(piece.place, cause, "write 'left: axis', or start r above 0")
+        if piece.kind == "axis" and not is_axis:
+            cause = "only the left side, at r = 0 in axisymmetric coordinates, can be an axis"
+            raise SpecError(piece.place, cause, "a plane of symmetry is 'neumann'")
+
+
+def _check_periodic(sides: Mapping[str, tuple[Piece, ...]], axisymmetric: bool) -> None:
+    for side, opposite in zip(SIDES, ("right", "left", "top", "bottom"), strict=True):
+        piece = sides[side][0]
+        if piece.kind != "periodic":
+            continue
+        if axisymmetric and side in ("left", "right"):
+            raise SpecError(piece.place, "r cannot be periodic", "only bottom and top can be")
+        if sides[opposite][0].kind != "periodic":
+            fix = f"write '{opposite}: periodic' too"
+            raise SpecError(piece.place, "periodic sides come in pairs", fix)

@@ -1,0 +1,53 @@
+"""A mistake in a spec, and the wording that its messages share."""
+
+import difflib
+from collections.abc import Iterable
+
+from pfdgen.runtime.errors import InputError
+from pfdgen.spec.problem import Place
+
+# Cyrillic letters that look like Latin ones.
+_LOOKALIKES = str.maketrans("аеорсухкгАВЕКМНОРСТУХ", "aeopcyxkrABEKMHOPCTYX")
+
+
+class SpecError(InputError):
+    """Reads `file:line: key: cause; fix`. Line 0 stands for the whole file."""
+
+    def __init__(self, place: Place, cause: str, fix: str = "") -> None:
+        super().__init__(place, cause, fix)
+        self.place, self.cause, self.fix = place, cause, fix
+
+    def __str__(self) -> str:
+        place = self.place
+        where = f"{place.file}:{place.line}" if place.line else place.file
+        message = ": ".join(part for part in (where, place.key, self.cause) if part)
+        if self.fix:
+            message += f"; {self.fix}"
+        return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in message)
+
+
+class FormulaError(Exception):
+    """A mistake found by code that does not know where the formula stands."""
+
+    def __init__(self, cause: str, fix: str = "") -> None:
+        super().__init__(cause, fix)
+        self.cause, self.fix = cause, fix
+
+    def at(self, place: Place) -> SpecError:
+        return SpecError(place, self.cause, self.fix)
+
+
+def quoted(text: str) -> str:
+    return f"'{text}'" if len(text) <= 60 else f"'{text[:57]}...'"
+
+
+def suggest(word: str, known: Iterable[str]) -> str:
+    """The fix for a word that is not among the known ones."""
+    names = list(known)
+    by_lower = {name.lower(): name for name in names}
+    latin = word.translate(_LOOKALIKES)
+    if latin != word and latin.lower() in by_lower:
+        return f"it has a Cyrillic letter: type '{by_lower[latin.lower()]}' in Latin letters"
+    if close := difflib.get_close_matches(word[:100].lower(), by_lower, n=1):
+        return f"did you mean '{by_lower[close[0]]}'?"
+    return "use one of " + ", ".join(names)

@@ -1,0 +1,202 @@
+"""A formula's text to a sympy expression, through an allow-listed syntax tree.
+
+Python's parser sees only operators and placeholders, never the user's own words or digits.
+"""
+
+import ast
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from fractions import Fraction
+
+import sympy
+from sympy.logic.boolalg import Boolean
+
+from pfdgen.spec import limits
+from pfdgen.spec.algebra import apply, choose, compare, out_of_range
+from pfdgen.spec.document import DECIMAL_POINT, Node
+from pfdgen.spec.errors import FormulaError, quoted, suggest
+from pfdgen.spec.problem import Formula
+from pfdgen.spec.tokens import Token, split_formula, stray_comma, too_deep
+
+CONSTANTS = {"pi": sympy.pi, "π": sympy.pi, "Pi": sympy.pi, "PI": sympy.pi, "e": sympy.E}
+
+_PLAIN = ("exp", "log", "sin", "cos", "tan", "asin", "acos", "atan", "atan2")
+_FUNCTIONS = {name: getattr(sympy, name) for name in (*_PLAIN, "sinh", "cosh", "tanh", "erf")} | {
+    "abs": sympy.Abs,
+    "min": sympy.Min,
+    "max": sympy.Max,
+}
+_FUNCTION_NAMES = ("sqrt", *_FUNCTIONS, "where")
+_SPELLINGS = {
+    "ln": "log",
+    "tg": "tan",
+    "arctg": "atan",
+    "arctan": "atan",
+    "arcsin": "asin",
+    "arccos": "acos",
+    "sh": "sinh",
+    "ch": "cosh",
+    "th": "tanh",
+}
+_ARITY = {"atan2": (2, 2), "where": (3, 3)} | dict.fromkeys(("min", "max"), (2, limits.ARGUMENTS))
+_RELATIONS = {ast.Lt: sympy.Lt, ast.LtE: sympy.Le, ast.Gt: sympy.Gt, ast.GtE: sympy.Ge}
+_CHAINS = {ast.Add: sympy.Add, ast.Sub: sympy.Add, ast.Mult: sympy.Mul, ast.Div: sympy.Mul}
+
+
+@dataclass(frozen=True)
+class Scope:
+    """The names that a formula may use, and for some others the reason why it may not."""
+
+    symbols: Mapping[str, sympy.Symbol]
+    refusals: Mapping[str, str]
+
+    def without(self, names: tuple[str, ...], reason: str) -> "Scope":
+        symbols = {name: symbol for name, symbol in self.symbols.items() if name not in names}
+        return Scope(symbols, {**self.refusals, **dict.fromkeys(names, reason)})
+
+
+def read_formula(node: Node, scope: Scope) -> Formula:
+    try:
+        return Formula(parse_formula(node.text("1 or 2*pi"), scope), node.place)
+    except FormulaError as error:
+        raise error.at(node.place) from None
+
+
+def parse_formula(text: str, scope: Scope) -> sympy.Expr:
+    tokens = split_formula(text)
+    words = (t.text if t.kind == "operator" else f"t{i}" for i, t in enumerate(tokens))
+    try:
+        tree = ast.parse(" ".join(words), mode="eval")
+    except SyntaxError:
+        raise _malformed(text) from None
+    except (RecursionError, MemoryError):
+        raise too_deep() from None
+    try:
+        return _Builder(text, tokens, scope).number(tree.body, 0)
+    except (TypeError, ValueError):  # how sympy refuses to compare what it knows to be complex
+        raise FormulaError("the formula compares values that are not real numbers") from None
+
+
+def _malformed(text: str) -> FormulaError:
+    return FormulaError(f"cannot read {quoted(text)}", "give each operator its operands")
+
+
+@dataclass(frozen=True)
+class _Builder:
+    text: str
+    tokens: list[Token]
+    scope: Scope
+
+    def number(self, node: ast.expr, depth: int) -> sympy.Expr:
+        if depth > limits.FORMULA_DEPTH:
+            raise too_deep()
+        depth += 1
+        match node:
+            case ast.Name():
+                kind, word = self._token(node)
+                return _decimal(word) if kind == "number" else self._name(word)
+            case ast.UnaryOp(op=ast.UAdd()):
+                return self.number(node.operand, depth)
+            case ast.UnaryOp(op=ast.USub()):
+                return -self.number(node.operand, depth)
+            case ast.BinOp(op=ast.Pow()):
+                base, exponent = self.number(node.left, depth), self.number(node.right, depth)
+                return apply(sympy.Pow, base, exponent)
+            case ast.BinOp() if type(node.op) in _CHAINS:
+                return self._chain(node, _CHAINS[type(node.op)], depth)
+            case ast.Call(func=ast.Name() as function, keywords=[]):
+                return self._call(self._token(function).text, node.args, depth)
+            case ast.Compare() | ast.BoolOp() | ast.UnaryOp(op=ast.Not()):
+                raise FormulaError("a comparison is not a number", "write where(condition, a, b)")
+            case ast.Tuple(elts=[_, *_]):
+                raise stray_comma()
+        raise _malformed(self.text)
+
+    def condition(self, node: ast.expr, depth: int) -> Boolean:
+        if depth > limits.FORMULA_DEPTH:
+            raise too_deep()
+        depth += 1
+        match node:
+            case ast.Compare():
+                sides = [self.number(side, depth) for side in (node.left, *node.comparators)]
+                relations = [_RELATIONS[type(op)] for op in node.ops]
+                return sympy.And(*map(compare, relations, sides, sides[1:]))
+            case ast.BoolOp():
+                join = sympy.And if isinstance(node.op, ast.And) else sympy.Or
+                return join(*(self.condition(value, depth) for value in node.values))
+            case ast.UnaryOp(op=ast.Not()):
+                return sympy.Not(self.condition(node.operand, depth))
+        fix = "write it like where(x < 1 and y > 0, a, b)"
+        raise FormulaError("the condition of where() must be made of comparisons", fix)
+
+    def _token(self, node: ast.Name) -> Token:
+        return self.tokens[int(node.id[1:])]
+
+    def _chain(self, node: ast.expr, operation: type[sympy.Expr], depth: int) -> sympy.Expr:
+        """A long sum or product is one level deep, although the parser nests it."""
+        links = []
+        while isinstance(node, ast.BinOp) and _CHAINS.get(type(node.op)) is operation:
+            links.append(node)
+            node = node.left
+        operands = [self.number(node, depth)]
+        for link in reversed(links):
+            operand = self.number(link.right, depth)
+            if isinstance(link.op, ast.Div):
+                operand = apply(sympy.Pow, operand, sympy.S.NegativeOne)
+            operands.append(-operand if isinstance(link.op, ast.Sub) else operand)
+        return apply(operation, *operands)
+
+    def _name(self, word: str) -> sympy.Expr:
+        names = {**CONSTANTS, **self.scope.symbols}
+        if word in names:
+            return names[word]
+        if word in self.scope.refusals:
+            raise FormulaError(f"{quoted(word)} cannot be used here", self.scope.refusals[word])
+        if _SPELLINGS.get(word, word) in _FUNCTION_NAMES:
+            raise FormulaError(f"'{word}' is a function", f"write {word}(...)")
+        factors = re.findall("|".join(sorted(map(re.escape, names), key=len, reverse=True)), word)
+        if "".join(factors) == word:
+            fix = f"write a product as {quoted('*'.join(factors))}"
+        else:
+            fix = suggest(word, [*self.scope.symbols, "pi", "e"])
+            if fix.startswith("use"):
+                fix += ", or define it under 'parameters'"
+        raise FormulaError(f"unknown name {quoted(word)}", fix)
+
+    def _call(self, word: str, nodes: list[ast.expr], depth: int) -> sympy.Expr:
+        name = _SPELLINGS.get(word.lower(), word.lower())
+        if name not in _FUNCTION_NAMES:
+            is_value = word in self.scope.symbols or word in CONSTANTS
+            fix = f"write a product as {word}*(...)" if is_value else suggest(word, _FUNCTION_NAMES)
+            raise FormulaError(
+                f"{quoted(word)} is not a function", self.scope.refusals.get(word, fix)
+            )
+        self._check_arity(name, len(nodes))
+        if name == "where":
+            then, otherwise = (self.number(node, depth) for node in nodes[1:])
+            return choose(self.condition(nodes[0], depth), then, otherwise)
+        args = [self.number(node, depth) for node in nodes]
+        if name == "sqrt":
+            return apply(sympy.Pow, args[0], sympy.S.Half)
+        return apply(_FUNCTIONS[name], *args)
+
+    def _check_arity(self, name: str, count: int) -> None:
+        least, most = _ARITY.get(name, (1, 1))
+        tight_comma = re.search(r"(?<![\w.])[0-9]+,[0-9]+(?![0-9.])", self.text)
+        if not least <= count <= most:
+            wanted = f"{least} to {most}" if least < most else str(least)
+            cause = f"{name}() takes {wanted} argument{'s' * (most > 1)}, not {count}"
+            raise FormulaError(cause, DECIMAL_POINT if tight_comma and count > most else "")
+        if count > least and tight_comma:
+            cause = f"{quoted(tight_comma[0])} could be one number or two arguments of {name}()"
+            raise FormulaError(cause, f"{DECIMAL_POINT}, or put a space after the comma")
+
+
+def _decimal(word: str) -> sympy.Expr:
+    if len(word) > limits.NUMBER_LENGTH:
+        raise FormulaError(f"a number is over the limit of {limits.NUMBER_LENGTH} characters")
+    if abs(int(word.lower().partition("e")[2] or 0)) > limits.EXPONENT:
+        raise out_of_range()
+    value = Fraction(word)
+    return apply(sympy.Add, sympy.Rational(value.numerator, value.denominator))

@@ -1,0 +1,19 @@
+"""Bounds far above real use, which keep a spec from exhausting time or memory."""
+
+FILE_BYTES = 128 * 1024
+NESTING = 16
+ALIASES = 100
+VALUES = 10_000  # keys, scalars and collections, with every alias expanded
+
+FORMULA_LENGTH = 4000
+FORMULA_DEPTH = 32
+NUMBER_LENGTH = 100
+EXPONENT = 1000
+ARGUMENTS = 16  # of min and max
+COMPARED_CASES = 16  # that where() inside a comparison may split it into
+DERIVED_SIZE = 50_000  # operations in a derivative
+
+PARAMETERS = 200
+NAME_LENGTH = 64
+PIECES = 64
+INTERVALS = 10**9

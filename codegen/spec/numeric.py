@@ -1,0 +1,98 @@
+"""The value of an expression, by walking its tree: no code is generated or executed."""
+
+import functools
+import math
+import operator
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import mpmath
+import numpy as np
+import sympy
+from numpy.typing import ArrayLike, NDArray
+
+_Operations = Mapping[str, Callable[..., Any]]
+
+
+def _fold(operation: Callable[[Any, Any], Any]) -> Callable[..., Any]:
+    return lambda *values: functools.reduce(operation, values)
+
+
+_COMMON: _Operations = {
+    "Add": _fold(operator.add),
+    "Mul": _fold(operator.mul),
+    "Abs": abs,
+    "StrictLessThan": operator.lt,
+    "LessThan": operator.le,
+    "StrictGreaterThan": operator.gt,
+    "GreaterThan": operator.ge,
+    "Equality": operator.eq,
+    "Unequality": operator.ne,
+    "And": _fold(np.logical_and),
+    "Or": _fold(np.logical_or),
+    "Not": np.logical_not,
+    "BooleanTrue": lambda: True,
+    "BooleanFalse": lambda: False,
+}
+_ELEMENTARY = ("exp", "log", "sin", "cos", "tan", "asin", "acos", "atan", "atan2")
+_SHARED_NAMES = (*_ELEMENTARY, "sinh", "cosh", "tanh", "sign")
+
+_DOUBLE: _Operations = {
+    **_COMMON,
+    **{name: getattr(np, name.replace("a", "arc", name[0] == "a")) for name in _SHARED_NAMES},
+    "Pow": np.power,
+    "erf": np.vectorize(math.erf, otypes=[float]),
+    "Min": _fold(np.minimum),
+    "Max": _fold(np.maximum),
+}
+_PRECISE: _Operations = {
+    **_COMMON,
+    **{name: getattr(mpmath, name) for name in (*_SHARED_NAMES, "erf")},
+    "Pow": mpmath.power,
+    "Min": min,
+    "Max": max,
+}
+
+
+def evaluate(expr: sympy.Basic, values: Mapping[sympy.Symbol, ArrayLike]) -> NDArray[np.float64]:
+    """In double precision, over arrays. The value is nan where it is undefined or complex."""
+    known: dict[sympy.Basic, Any] = {s: np.asarray(v, dtype=float) for s, v in values.items()}
+    shape = np.broadcast_shapes(*(value.shape for value in known.values()))
+
+    def walk(node: sympy.Basic) -> Any:
+        if node not in known:
+            if isinstance(node, sympy.Piecewise):
+                conditions = [np.asarray(walk(pair.cond)) for pair in node.args]
+                known[node] = np.select(conditions, [walk(p.expr) for p in node.args], np.nan)
+            elif node.is_Atom and node.is_number:
+                known[node] = np.float64(float(node) if node.is_extended_real else math.nan)
+            else:
+                known[node] = _DOUBLE[type(node).__name__](*map(walk, node.args))
+        return known[node]
+
+    with np.errstate(all="ignore"):
+        return np.broadcast_to(np.asarray(walk(expr), dtype=float), shape)
+
+
+def evaluate_precisely(expr: sympy.Basic, values: Mapping[sympy.Symbol, Any]) -> Any:
+    """At one point, in mpmath's working precision. The value is nan where it is undefined."""
+    known: dict[sympy.Basic, Any] = {s: mpmath.mpf(v) for s, v in values.items()}
+
+    def walk(node: sympy.Basic) -> Any:
+        if node not in known:
+            if isinstance(node, sympy.Piecewise):
+                value = next(walk(pair.expr) for pair in node.args if walk(pair.cond))
+            elif node.is_Atom and node.is_number:
+                value = mpmath.mpf(node.evalf(mpmath.mp.dps))
+            else:
+                value = _PRECISE[type(node).__name__](*map(walk, node.args))
+            # Unbounded exponents would make the next function take for ever.
+            if isinstance(value, mpmath.mpc) or abs(value) > 1e308:
+                raise ArithmeticError
+            known[node] = value
+        return known[node]
+
+    try:
+        return walk(expr)
+    except ArithmeticError:
+        return mpmath.nan

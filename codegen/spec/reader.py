@@ -1,0 +1,205 @@
+"""Reads and checks a whole spec."""
+
+import math
+import os
+import re
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+
+import sympy
+
+from pfdgen.spec import limits
+from pfdgen.spec.boundary import Domain, Setting, read_sides
+from pfdgen.spec.document import DECIMAL_POINT, Node, parse_document
+from pfdgen.spec.errors import SpecError, quoted, suggest
+from pfdgen.spec.formulas import CONSTANTS, Scope, read_formula
+from pfdgen.spec.numeric import evaluate
+from pfdgen.spec.problem import Formula, Parameter, Problem, X, Y
+from pfdgen.spec.source import read_text, write_text
+from pfdgen.spec.tokens import KEYWORDS, NAME
+
+_KEYS = ("domain", "boundary", "k", "F", "q", "u", "coordinates", "parameters", "probes", "grid")
+_COORDINATES = {"cartesian": ("x", "y"), "axisymmetric": ("r", "z")}
+_DEFAULT_GRID = (160, 160)
+
+
+def read_spec(spec: str | os.PathLike[str] | Mapping[str, object]) -> Problem:
+    """The problem that a file or a mapping describes. Raises SpecError for any mistake in it."""
+    if isinstance(spec, Mapping):
+        name, file = "problem", "<spec>"
+        text = write_text(spec, file)
+    else:
+        path = Path(spec)
+        name, file, text = path.stem, str(path), read_text(path)
+    root = parse_document(text, file)
+    fields = root.fields(_KEYS, required=("domain", "boundary"))
+
+    axisymmetric = _read_coordinates(fields.get("coordinates")) == "axisymmetric"
+    axes = _COORDINATES["axisymmetric" if axisymmetric else "cartesian"]
+    parameters = _read_parameters(fields.get("parameters"), axes)
+    scope = _equation_scope(axes, parameters)
+    span_scope = scope.without(axes, "this must be a constant")
+    constants = span_scope.without(
+        tuple(parameter.name for parameter in parameters),
+        "the domain, probes and grid do not depend on parameters, so write the number itself",
+    )
+    domain = _read_domain(fields["domain"], axes, constants)
+    defaults = {parameter.symbol: parameter.default for parameter in parameters}
+
+    def optional(key: str) -> Formula | None:
+        return read_formula(fields[key], scope) if key in fields else None
+
+    kx, ky = _read_k(fields.get("k", Node(replace(root.place, key="k"), "1")), axes, scope)
+    problem = Problem(
+        name=name,
+        file=file,
+        text=text,
+        axisymmetric=axisymmetric,
+        domain=domain,
+        parameters=parameters,
+        exact=optional("u"),
+        kx=kx,
+        ky=ky,
+        q=optional("q") or Formula(sympy.S.Zero, replace(root.place, key="q")),
+        source=optional("F"),
+        sides=read_sides(
+            fields["boundary"], Setting(axisymmetric, domain, scope, span_scope, defaults)
+        ),
+        probes=_read_probes(fields.get("probes"), domain, constants),
+        grid=_read_grid(fields["grid"], constants) if "grid" in fields else _DEFAULT_GRID,
+    )
+    _check_signs(problem)
+    return problem
+
+
+def _read_coordinates(node: Node | None) -> str:
+    if node is None:
+        return "cartesian"
+    word = node.text("cartesian")
+    if word.lower() not in _COORDINATES:
+        cause = f"unknown coordinates {quoted(word)}"
+        raise SpecError(node.place, cause, suggest(word, _COORDINATES))
+    return word.lower()
+
+
+def _read_parameters(node: Node | None, axes: tuple[str, str]) -> tuple[Parameter, ...]:
+    if node is None or node.is_empty:
+        return ()
+    entries = node.entries("{h: 750}")
+    if len(entries) > limits.PARAMETERS:
+        raise SpecError(node.place, f"there are more than the limit of {limits.PARAMETERS}")
+    scope = Scope({}, dict.fromkeys((*axes, *entries), "a parameter's default is a plain constant"))
+    parameters = []
+    for index, (name, entry) in enumerate(entries.items()):
+        if not NAME.fullmatch(name) or len(name) > limits.NAME_LENGTH:
+            fix = f"use up to {limits.NAME_LENGTH} letters, digits and _, starting with a letter"
+            if name[:1].isdigit() and entry.is_empty:
+                fix = DECIMAL_POINT
+            raise SpecError(entry.place, f"{quoted(name)} cannot name a parameter", fix)
+        if name in (*axes, *CONSTANTS) or name.lower() in KEYWORDS:
+            cause = f"'{name}' already has a meaning in formulas"
+            raise SpecError(entry.place, cause, f"rename the parameter, say to {name}0")
+        default = float(evaluate(read_formula(entry, scope).expr, {}))
+        parameters.append(Parameter(name, sympy.Symbol(f"p{index}", real=True), default))
+    return tuple(parameters)
+
+
+def _equation_scope(axes: tuple[str, str], parameters: tuple[Parameter, ...]) -> Scope:
+    symbols = {axes[0]: X, axes[1]: Y} | {p.name: p.symbol for p in parameters}
+    refusals = dict.fromkeys("xyrz", f"the coordinates are {axes[0]} and {axes[1]}")
+    refusals |= dict.fromkeys("kqF", "formulas cannot refer to each other, so write it out")
+    refusals["u"] = "the problem must be linear, so no formula may depend on the solution"
+    return Scope(symbols, refusals)
+
+
+def _per_axis(node: Node, axes: tuple[str, str]) -> tuple[Node, Node]:
+    for system, names in _COORDINATES.items():
+        for key, entry in node.entries(f"{{{axes[0]}: ..., {axes[1]}: ...}}").items():
+            if names != axes and key.lower() in names:
+                fix = f"use {axes[0]} and {axes[1]}, or write 'coordinates: {system}'"
+                raise SpecError(entry.place, f"'{key}' is a coordinate of {system} problems", fix)
+    fields = node.fields(axes, required=axes)
+    return fields[axes[0]], fields[axes[1]]
+
+
+def _read_domain(node: Node, axes: tuple[str, str], scope: Scope) -> Domain:
+    intervals = []
+    for axis, entry in zip(axes, _per_axis(node, axes), strict=True):
+        low, high = (read_formula(end, scope).expr for end in entry.pair("[0, 1]"))
+        start, end = float(low), float(high)
+        if start > end:
+            fix = f"write [{end:.15g}, {start:.15g}]"
+            raise SpecError(entry.place, "the interval is reversed", fix)
+        if start == end:
+            raise SpecError(entry.place, "the interval has no length", "give two different ends")
+        if not math.isfinite(end - start):
+            raise SpecError(entry.place, "the interval is too long for double precision")
+        if axis == "r" and start < 0:
+            raise SpecError(entry.place, "a radius cannot be negative", "start r at 0 or above")
+        intervals.append((low, high))
+    return intervals[0], intervals[1]
+
+
+def _read_k(node: Node, axes: tuple[str, str], scope: Scope) -> tuple[Formula, Formula]:
+    along_x, along_y = (node, node) if isinstance(node.value, str) else _per_axis(node, axes)
+    return read_formula(along_x, scope), read_formula(along_y, scope)
+
+
+def _read_probes(
+    node: Node | None, domain: Domain, scope: Scope
+) -> tuple[tuple[float, float], ...]:
+    if node is None or node.is_empty:
+        return ()
+    example = "[[0.5, 0.5], [1, 0]]"
+    items = node.items(example)
+    if items and isinstance(items[0].value, str):
+        raise SpecError(node.place, "expected a list of points", f"write it like {example}")
+    (x0, x1), (y0, y1) = ((float(low), float(high)) for low, high in domain)
+    probes = []
+    for item in items:
+        x, y = (float(read_formula(part, scope).expr) for part in item.pair("[0.5, 0.5]"))
+        if not (x0 <= x <= x1 and y0 <= y <= y1):
+            raise SpecError(
+                item.place,
+                f"the probe ({x:.15g}, {y:.15g}) is outside the domain",
+                f"move it into [{x0:.15g}, {x1:.15g}] x [{y0:.15g}, {y1:.15g}]",
+            )
+        probes.append((x, y))
+    return tuple(probes)
+
+
+def _read_grid(node: Node, scope: Scope) -> tuple[int, int]:
+    if isinstance(node.value, str) and (
+        match := re.fullmatch(r"([0-9]+)(?:\s*[xX×хХ*]\s*([0-9]+))?", node.value)
+    ):
+        parts = Node(node.place, match[1]), Node(node.place, match[2] or match[1])
+    else:
+        parts = node.pair("[160, 160]")
+    m, n = (read_formula(part, scope).expr for part in parts)
+    if not all(count.is_Integer and 2 <= count <= limits.INTERVALS for count in (m, n)):
+        cause = f"the numbers of intervals must be whole, from 2 to {limits.INTERVALS}"
+        raise SpecError(node.place, cause, "write it like [160, 160]")
+    return int(m), int(n)
+
+
+def _check_signs(problem: Problem) -> None:
+    """Only constants are judged here. The solver checks the rest on its grid, after --set."""
+    x, y = (float(low + high) / 2 for low, high in problem.domain)
+    (x0, x1), (y0, y1) = problem.bounds
+    checks = [("k", problem.kx, (x, y)), ("k", problem.ky, (x, y))]
+    for side, pieces in problem.sides.items():
+        for piece in pieces:
+            if piece.span:
+                x = y = sum(float(evaluate(end.expr, problem.defaults)) for end in piece.span) / 2
+            else:
+                x, y = (x0 + x1) / 2, (y0 + y1) / 2
+            point = {"left": (x0, y), "right": (x1, y), "bottom": (x, y0), "top": (x, y1)}[side]
+            if piece.alpha:
+                checks.append(("alpha", piece.alpha, point))
+    for name, formula, (x, y) in checks:
+        if formula.expr.is_number and (value := float(formula.expr)) < 0:
+            cause = f"{name} is negative, {value:g} at {problem.point_text(x, y)}"
+            raise SpecError(
+                formula.place, cause, f"the problem is well posed only with {name} >= 0"
+            )

@@ -1,0 +1,99 @@
+"""Limits on the axis, where a formula such as sin(r)/r cannot simply be evaluated."""
+
+import numpy as np
+import sympy
+
+from pfdgen.spec.algebra import apply, substitute
+from pfdgen.spec.errors import FormulaError
+from pfdgen.spec.numeric import evaluate
+from pfdgen.spec.problem import Problem, X, Y
+from pfdgen.symbolic.calculus import INSIDE, ZERO, differentiate, freeze_branches, size
+from pfdgen.symbolic.scan import spread
+
+_HIGHEST_ORDER = 8  # of a zero that l'Hôpital's rule will cancel
+_LARGEST_QUOTIENT = 3000  # nodes
+_LARGEST_FOR_SYMPY = 80  # nodes: its limit() is general, but has no bound on its time
+
+
+def axis_limit(expr: sympy.Expr, problem: Problem) -> sympy.Expr | None:
+    """The limit as r goes to 0, or None where plain evaluation gives it."""
+    (_, radius), heights = problem.bounds
+    at = {**problem.defaults, Y: spread(*heights, 37)}
+    on_axis, nearby = (evaluate(expr, {**at, X: r}) for r in (0.0, 1e-3 * radius))
+    if np.all(np.isfinite(on_axis) | ~np.isfinite(nearby)):
+        return None
+    return _limit(freeze_branches(expr, X, INSIDE * problem.domain[0][1]), problem)
+
+
+def _limit(expr: sympy.Expr, problem: Problem) -> sympy.Expr:
+    try:
+        return substitute(expr, {X: ZERO})
+    except FormulaError:
+        pass
+    if isinstance(expr, sympy.Piecewise):
+        return sympy.Piecewise(*((_limit(value, problem), when) for value, when in expr.args))
+    limits, singular = [], []
+    for arg in expr.args:
+        try:
+            limits.append(_limit(arg, problem))
+        except FormulaError:
+            singular.append(arg)
+    if expr.is_Add and singular and limits:
+        return apply(sympy.Add, *limits, _cancel(sympy.Add(*singular), problem))
+    if not singular:
+        try:
+            return apply(expr.func, *limits)
+        except FormulaError:
+            pass
+    return _cancel(expr, problem)
+
+
+def _cancel(expr: sympy.Expr, problem: Problem) -> sympy.Expr:
+    """By l'Hôpital's rule, and for roots and logarithms, which that cannot cancel, by sympy."""
+    top, bottom = expr.as_numer_denom()
+    for _ in range(_HIGHEST_ORDER + 1):
+        if size(top) + size(bottom) > _LARGEST_QUOTIENT:
+            break
+        try:
+            top_value, bottom_value = (substitute(part, {X: ZERO}) for part in (top, bottom))
+        except FormulaError:
+            break
+        if not _vanishes(bottom_value, problem):
+            return top_value / bottom_value
+        if not _vanishes(top_value, problem):
+            raise _infinite()
+        top, bottom = differentiate(top, X), differentiate(bottom, X)
+    return _ask_sympy(expr)
+
+
+def _ask_sympy(expr: sympy.Expr) -> sympy.Expr:
+    unknown = FormulaError(
+        "cannot find its limit on the axis r = 0", "give it, as in where(r > 0, ..., the limit)"
+    )
+    if size(expr) > _LARGEST_FOR_SYMPY or expr.has(sympy.Piecewise, sympy.Min, sympy.Max):
+        raise unknown
+    radius = sympy.Symbol("radius", positive=True)
+    try:
+        value = sympy.limit(expr.xreplace({X: radius}), radius, 0)
+    except (ArithmeticError, NotImplementedError, TypeError, ValueError, sympy.PoleError):
+        raise unknown from None
+    if value.has(sympy.oo, -sympy.oo, sympy.zoo):
+        raise _infinite()
+    if value.has(sympy.Limit, sympy.AccumBounds, sympy.nan, radius):
+        raise unknown
+    return apply(sympy.Add, value)
+
+
+def _vanishes(expr: sympy.Expr, problem: Problem) -> bool:
+    """Whether it is zero to rounding for every z, and not only at the parameters' defaults."""
+    count = 37
+    at = {Y: spread(*problem.bounds[1], count)}
+    for index, (symbol, default) in enumerate(problem.defaults.items(), 1):
+        at[symbol] = (default or 1) * np.roll(spread(0.9, 1.1, count), index)
+    terms = np.array([evaluate(term, at) for term in sympy.Add.make_args(expr)])
+    terms = terms[:, np.isfinite(terms).all(axis=0)]
+    return bool(terms.size and np.all(abs(terms.sum(axis=0)) <= 1e-13 * abs(terms).sum(axis=0)))
+
+
+def _infinite() -> FormulaError:
+    return FormulaError("it is infinite on the axis r = 0", "keep it bounded, or start r above 0")

@@ -1,0 +1,101 @@
+"""Derivatives and one-sided values of real functions, branch by branch."""
+
+import functools
+
+import sympy
+
+from pfdgen.spec import limits
+from pfdgen.spec.algebra import apply, choose, compare, substitute
+from pfdgen.spec.errors import FormulaError
+
+ZERO = sympy.S.Zero
+
+# How far inside the domain, as a share of its width, a comparison on a side is decided.
+INSIDE = sympy.Rational(1, 10**12)
+
+
+def differentiate(expr: sympy.Expr, variable: sympy.Symbol) -> sympy.Expr:
+    """The derivative away from jumps and kinks.
+
+    sympy's own brings in re, im and DiracDelta, and writes that of x^n as n x^n / x.
+    """
+
+    @functools.cache
+    def slope(node: sympy.Expr) -> sympy.Expr:
+        if not node.has(variable) or isinstance(node, sympy.sign):
+            return ZERO
+        if node == variable:
+            return sympy.S.One
+        args = node.args
+        if node.is_Add:
+            return sympy.Add(*map(slope, args))
+        if node.is_Mul:
+            terms = (sympy.Mul(*args[:i], slope(a), *args[i + 1 :]) for i, a in enumerate(args))
+            return sympy.Add(*terms)
+        if node.is_Pow:
+            base, exponent = args
+            result = exponent * base ** (exponent - 1) * slope(base)
+            if exponent.has(variable):
+                result += node * apply(sympy.log, base) * slope(exponent)
+            return result
+        if isinstance(node, sympy.Piecewise):
+            return sympy.Piecewise(*((slope(value), condition) for value, condition in args))
+        if isinstance(node, sympy.Abs):
+            return sympy.sign(args[0]) * slope(args[0])
+        if isinstance(node, sympy.Min | sympy.Max):
+            condition, first, rest = _contest(node)
+            return choose(condition, slope(first), slope(rest))
+        return sympy.Add(*(node.fdiff(i) * slope(arg) for i, arg in enumerate(args, 1)))
+
+    result = slope(expr)
+    if size(result) > limits.DERIVED_SIZE:
+        cause = f"its derivative has more than the limit of {limits.DERIVED_SIZE} operations"
+        raise FormulaError(cause, "give F and each side's value in the spec")
+    return result
+
+
+def size(expr: sympy.Basic) -> int:
+    """The number of nodes in the tree, found without visiting shared branches twice."""
+
+    @functools.cache
+    def count(node: sympy.Basic) -> int:
+        return 1 + sum(map(count, node.args))
+
+    return count(expr)
+
+
+def _contest(node: sympy.Min | sympy.Max) -> tuple[sympy.Basic, sympy.Expr, sympy.Expr]:
+    """When the first argument wins, that argument, and the extremum of the others."""
+    first, rest = node.args[0], node.func(*node.args[1:])
+    relation = sympy.Le if isinstance(node, sympy.Min) else sympy.Ge
+    return compare(relation, first, rest), first, rest
+
+
+def freeze_branches(expr: sympy.Expr, variable: sympy.Symbol, value: sympy.Expr) -> sympy.Expr:
+    """The expression with each where and sign on the branch that it takes at variable = value."""
+    decided = {
+        node: substitute(node, {variable: value})
+        for node in expr.atoms(sympy.Rel, sympy.sign)
+        if node.has(variable)
+    }
+    return substitute(expr, decided)
+
+
+def on_edge(
+    expr: sympy.Expr, variable: sympy.Symbol, edge: sympy.Expr, opposite: sympy.Expr
+) -> sympy.Expr:
+    """The value at variable = edge, seen from inside: a jump along the edge itself is no part of it.
+
+    Where the value is undefined the variable stays, and the solver reports the point.
+    """
+    inside = edge + INSIDE * (opposite - edge)
+    try:
+        expr = freeze_branches(expr, variable, inside)
+        cuts = {
+            angle: apply(sympy.sign, substitute(angle.args[0], {variable: inside})) * angle
+            for angle in expr.atoms(sympy.atan2)
+            if substitute(angle.args[0], {variable: edge}) == 0
+        }
+        return substitute(substitute(expr, cuts), {variable: edge})
+    except FormulaError:
+        return expr

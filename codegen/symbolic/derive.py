@@ -1,0 +1,126 @@
+"""Completes a Problem: whatever the spec leaves out comes from u, or is zero."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+
+import sympy
+
+from pfdgen.spec.algebra import apply
+from pfdgen.spec.errors import FormulaError
+from pfdgen.spec.numeric import evaluate
+from pfdgen.spec.problem import SIDES, Formula, Piece, Place, Problem, X, Y
+from pfdgen.symbolic.axis import axis_limit
+from pfdgen.symbolic.box import balance_box
+from pfdgen.symbolic.calculus import ZERO, differentiate, on_edge
+from pfdgen.symbolic.jumps import Fluxes, check_no_delta, check_periodic, find_switches
+from pfdgen.symbolic.scheme import Condition, Datum, Scheme
+
+
+def derive_scheme(problem: Problem) -> Scheme:
+    """Raises SpecError where the data that the scheme needs do not follow from the spec."""
+    has_axis = problem.sides["left"][0].kind == "axis"
+    exact = None
+    if problem.exact:
+        exact = _datum(problem.exact, problem, has_axis)
+        with _blame(problem.exact.place):
+            if any(problem.sides[side][0].kind == "periodic" for side in SIDES):
+                check_periodic(problem.exact, _fluxes(problem.exact.expr, problem), problem)
+    return Scheme(
+        problem=problem,
+        kx=_datum(problem.kx, problem, reaches_axis=False),
+        ky=_datum(problem.ky, problem, has_axis),
+        q=_datum(problem.q, problem, has_axis),
+        source=_source(problem, has_axis),
+        exact=exact,
+        sides={
+            side: tuple(_condition(piece, side, problem) for piece in problem.sides[side])
+            for side in SIDES
+        },
+        stencil=balance_box(problem.kx.expr, problem.ky.expr, problem.q.expr),
+    )
+
+
+def on_side(expr: sympy.Expr, side: str, problem: Problem) -> sympy.Expr:
+    axis, end = divmod(SIDES.index(side), 2)
+    return on_edge(expr, (X, Y)[axis], problem.domain[axis][end], problem.domain[axis][1 - end])
+
+
+@contextmanager
+def _blame(place: Place) -> Iterator[None]:
+    try:
+        yield
+    except FormulaError as error:
+        raise error.at(place) from None
+
+
+def _datum(formula: Formula, problem: Problem, reaches_axis: bool) -> Datum:
+    with _blame(formula.place):
+        limit = axis_limit(formula.expr, problem) if reaches_axis else None
+        return Datum(formula.expr, formula.place, find_switches(formula.expr, problem), limit)
+
+
+def _fluxes(u: sympy.Expr, problem: Problem) -> Fluxes:
+    return problem.kx.expr * differentiate(u, X), problem.ky.expr * differentiate(u, Y)
+
+
+def _source(problem: Problem, has_axis: bool) -> Datum:
+    if problem.source:
+        return _datum(problem.source, problem, has_axis)
+    if problem.exact is None:
+        return Datum(ZERO, Place(problem.file, 1, "F"))
+    u, place = problem.exact.expr, problem.exact.place
+    with _blame(place):
+        flux_x, flux_y = fluxes = _fluxes(u, problem)
+        check_no_delta(problem.exact, fluxes, problem)
+        terms = [-differentiate(flux_x, X), -differentiate(flux_y, Y), problem.q.expr * u]
+        if problem.axisymmetric:  # (r f)' / r = f' + f / r
+            slopes = sympy.Add.make_args(differentiate(u, X))
+            terms.append(-problem.kx.expr * sympy.Add(*(_over_r(slope) for slope in slopes)))
+        source = Formula(apply(sympy.Add, *terms), replace(place, key="F (derived from u)"))
+    return _datum(source, problem, has_axis)
+
+
+def _over_r(term: sympy.Expr) -> sympy.Expr:
+    """term / r, cancelled against a power of r even if its exponent is a parameter."""
+    factors = sympy.Mul.make_args(term)
+    exponent = sum(factor.as_base_exp()[1] for factor in factors if factor.as_base_exp()[0] == X)
+    return sympy.Mul(*(f for f in factors if f.as_base_exp()[0] != X), X ** (exponent - 1))
+
+
+def _condition(piece: Piece, side: str, problem: Problem) -> Condition:
+    if piece.kind in ("axis", "periodic"):
+        return Condition(piece.kind, piece.place, None, None, None)
+
+    def default(expr: sympy.Expr, key: str) -> Formula:
+        return Formula(expr, replace(piece.place, key=f"{piece.place.key}.{key}"))
+
+    def datum(formula: Formula) -> Datum:
+        along_side = replace(formula, expr=on_side(formula.expr, side, problem))
+        return _datum(along_side, problem, _reaches_axis(piece, side, problem))
+
+    alpha = (piece.alpha or default(sympy.S.One, "alpha")) if piece.kind == "robin" else None
+    value = piece.value or default(ZERO, "value")
+    if piece.value is None and problem.exact:
+        with _blame(problem.exact.place):
+            expr = _boundary_value(problem.exact.expr, piece, alpha, side, problem)
+        value = default(expr, "value (derived from u)")
+    return Condition(piece.kind, piece.place, piece.span, datum(value), alpha and datum(alpha))
+
+
+def _boundary_value(
+    u: sympy.Expr, piece: Piece, alpha: Formula | None, side: str, problem: Problem
+) -> sympy.Expr:
+    """φ = u, or ψ = k ∂u/∂n + α u."""
+    if piece.kind == "dirichlet":
+        return u
+    axis, end = divmod(SIDES.index(side), 2)
+    flux = _fluxes(u, problem)[axis]
+    return (flux if end else -flux) + (alpha.expr * u if alpha else 0)
+
+
+def _reaches_axis(piece: Piece, side: str, problem: Problem) -> bool:
+    if problem.sides["left"][0].kind != "axis" or side not in ("bottom", "top"):
+        return False
+    start = float(evaluate(piece.span[0].expr, problem.defaults)) if piece.span else 0.0
+    return start <= 1e-12 * problem.bounds[0][1]

@@ -1,0 +1,106 @@
+"""Where data jump, and whether F can be derived from u without losing a delta function."""
+
+import numpy as np
+import sympy
+
+from pfdgen.spec.algebra import compare
+from pfdgen.spec.errors import SpecError
+from pfdgen.spec.numeric import evaluate
+from pfdgen.spec.problem import Formula, Problem, X, Y
+from pfdgen.symbolic.calculus import ZERO, on_edge
+from pfdgen.symbolic.scan import find_jump, find_point_source, magnitude, sample, spread
+
+Fluxes = tuple[sympy.Expr, sympy.Expr]
+
+_PERIODIC_TOLERANCE = 1e-8
+
+
+def find_switches(expr: sympy.Expr, problem: Problem) -> tuple[sympy.Rel, ...]:
+    """The comparisons of the coordinates at which expr may jump, in a fixed order."""
+    conditions = [*expr.atoms(sympy.Rel)]
+    conditions += [compare(sympy.Gt, sign.args[0], ZERO) for sign in expr.atoms(sympy.sign)]
+    conditions += _hidden_switches(expr, problem)
+    found = {rel for condition in conditions for rel in condition.atoms(sympy.Rel) if rel.has(X, Y)}
+    return tuple(sorted(found, key=sympy.default_sort_key))
+
+
+def _hidden_switches(expr: sympy.Expr, problem: Problem) -> list[sympy.Basic]:
+    """atan2's cut, and the zero of a divisor as in abs(x)/x, if the value really jumps."""
+    levels = [angle.args[0] for angle in expr.atoms(sympy.atan2)]
+    levels += [power.base for power in expr.atoms(sympy.Pow) if power.exp.is_negative]
+    levels = [level.args[0] if isinstance(level, sympy.Abs) else level for level in levels]
+    crossing = []
+    for level in levels:
+        values = sample(level, problem)
+        if np.any(values > 0) and np.any(values < 0):
+            crossing.append(compare(sympy.Ge, level, ZERO))
+    if not crossing:
+        return []
+    scale = magnitude(expr, problem)
+    return crossing if any(find_jump(expr, along, scale, problem) for along in (X, Y)) else []
+
+
+def check_no_delta(exact: Formula, fluxes: Fluxes, problem: Problem) -> None:
+    """Refuses a u or k for which differentiating would drop part of F."""
+
+    def refuse(formula: Formula, cause: str) -> SpecError:
+        cause += ", so deriving F from u could drop a delta function"
+        return SpecError(formula.place, cause, "give F in the spec")
+
+    if _branches(exact.expr, sympy.Rel, sympy.Abs, sympy.sign, sympy.Min, sympy.Max):
+        raise refuse(exact, "u may jump or have a kink (it amounts to where, abs, min or max)")
+    for along, k, flux, (low, high) in zip(
+        (X, Y), (problem.kx, problem.ky), fluxes, problem.bounds, strict=True
+    ):
+        if _branches(k.expr, sympy.Rel):
+            raise refuse(k, "k may jump (it has a where)")
+        suspects = (
+            (exact, exact.expr, magnitude(exact.expr, problem), "u jumps or is infinite"),
+            (k, k.expr, magnitude(k.expr, problem), "k jumps or is infinite"),
+            (exact, flux, _flux_scale(exact, k, flux, high - low, problem), "u has a kink"),
+        )
+        for formula, expr, scale, cause in suspects:
+            if point := find_jump(expr, along, scale, problem):
+                raise refuse(formula, f"{cause} near {problem.point_text(*point)}")
+        if point := find_point_source(flux, problem):
+            raise refuse(exact, f"the flux of u is infinite near {problem.point_text(*point)}")
+
+
+def _branches(expr: sympy.Expr, *kinds: type[sympy.Basic]) -> bool:
+    return any(node.has(X, Y) for node in expr.atoms(*kinds))
+
+
+def _flux_scale(u: Formula, k: Formula, flux: sympy.Expr, length: float, problem: Problem) -> float:
+    """The second term keeps the rounding noise of a vanishing flux from setting the scale."""
+    return magnitude(flux, problem) + 1e-6 * magnitude(k.expr * u.expr, problem) / length
+
+
+def check_periodic(exact: Formula, fluxes: Fluxes, problem: Problem) -> None:
+    """Refuses a u whose value or flux differs between the two sides of a periodic pair."""
+    for axis, (side, opposite) in enumerate((("left", "right"), ("bottom", "top"))):
+        if problem.sides[side][0].kind != "periodic":
+            continue
+        along, across = (X, Y) if axis == 0 else (Y, X)
+        low, high = problem.domain[axis]
+        points = spread(*problem.bounds[1 - axis], 37)
+        k, flux = (problem.kx, problem.ky)[axis], fluxes[axis]
+        for what, expr, scale in (
+            ("u", exact.expr, magnitude(exact.expr, problem)),
+            ("the flux of u", flux, _flux_scale(exact, k, flux, float(high - low), problem)),
+        ):
+            at = {**problem.defaults, across: points}
+            first, second = (
+                evaluate(on_edge(expr, along, edge, other), {**at, along: float(edge)})
+                for edge, other in ((low, high), (high, low))
+            )
+            with np.errstate(invalid="ignore"):
+                gaps = np.nan_to_num(abs(first - second), nan=0.0)
+            worst = int(np.argmax(gaps))
+            if gaps[worst] > _PERIODIC_TOLERANCE * scale:
+                raise SpecError(
+                    exact.place,
+                    f"{what} is not periodic: at {problem.coordinates[1 - axis]} = "
+                    f"{points[worst]:.6g} it is {first[worst]:.10g} on the {side} side and "
+                    f"{second[worst]:.10g} on the {opposite}",
+                    "make the domain a whole number of periods, or change the sides' type",
+                )
