@@ -1,0 +1,68 @@
+"""The `pfdgen` command. It imports only the subcommand in use, and reports errors plainly."""
+
+import difflib
+import importlib
+from typing import Any
+
+import click
+
+from pfdgen.runtime.errors import InputError, SetupError
+
+_COMMANDS = {
+    "init": "Write a starter spec or a bundled example.",
+    "show": "Print the problem and the equations derived from it.",
+    "build": "Compile specs into solvers.",
+    "run": "Build a spec if needed, then solve it.",
+    "verify": "Measure the error and the order of convergence.",
+    "scale": "Measure speed-up over ranks and threads.",
+    "plot": "Draw a result.",
+    "export": "Write the matrix and the right-hand side.",
+    "report": "Write a whole study as one HTML page.",
+}
+_INTERRUPTED = 130  # as a shell reports SIGINT
+
+
+class _Commands(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(_COMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name in _COMMANDS:
+            command: click.Command = importlib.import_module(f"pfdgen.cli.{cmd_name}").command
+            return command
+        if not ctx.resilient_parsing:
+            for guess in difflib.get_close_matches(cmd_name, _COMMANDS, n=1):
+                ctx.fail(f"No such command {cmd_name!r}. Did you mean {guess!r}?")
+        return None
+
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        with formatter.section("Commands"):
+            formatter.write_dl(list(_COMMANDS.items()))
+
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            return super().invoke(ctx)
+        except BrokenPipeError:
+            raise  # click ends quietly, as `pfdgen show | head` expects
+        except (InputError, SetupError, OSError) as error:
+            click.echo(f"error: {error}", err=True)
+            ctx.exit(2 if isinstance(error, InputError) else 1)
+        except KeyboardInterrupt:
+            click.echo("\ninterrupted", err=True)
+            ctx.exit(_INTERRUPTED)
+
+
+@click.group("pfdgen", cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(package_name="pfdgen", message="pfdgen %(version)s")
+def main() -> None:
+    """Compile a steady diffusion problem into a fast MPI + OpenMP solver.
+
+    \b
+    Start with:
+      pfdgen init
+      pfdgen run starter.yaml
+    """
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,34 @@
+"""Every flag that kernels are compiled with. CXXFLAGS goes between TUNING and REQUIRED."""
+
+# The first that the compiler accepts, unless CXXFLAGS names a target. POWER has only -mcpu.
+NATIVE = ("-march=native", "-mcpu=native")
+
+# Each is used if the compiler accepts it.
+TUNING = (
+    "-O3",
+    # These let reductions and square roots vectorise. Unlike -ffast-math they keep NaN checks.
+    "-fassociative-math",
+    "-fno-signed-zeros",
+    "-fno-trapping-math",
+    "-fno-math-errno",
+    # Pythran cannot say that arrays do not overlap, so a stencil needs many checks at run time.
+    "--param=vect-max-version-for-alias-checks=200",
+    "-mprefer-vector-width=512",
+)
+
+REQUIRED = (
+    "-std=c++17",
+    "-fPIC",
+    "-fvisibility=hidden",
+    "-fno-finite-math-only",  # bad data must be found even if CXXFLAGS has -ffast-math
+    "-DNDEBUG",  # a kernel's asserts are only hints for Pythran's range analysis
+    "-DENABLE_PYTHON_MODULE",
+    "-DPYTHRAN_BLAS_NONE",
+    "-w",
+)
+
+# The first that builds an OpenMP program. Apple's Clang needs the second.
+OPENMP = (("-fopenmp",), ("-Xpreprocessor", "-fopenmp", "-lomp"))
+
+# The first that the compiler accepts makes it list the loops that it vectorised.
+REPORT = ("-fopt-info-vec-optimized", "-Rpass=loop-vectorize")

@@ -1,0 +1,87 @@
+"""The command line that runs a solver on some number of ranks."""
+
+import functools
+import os
+import shlex
+import shutil
+import sys
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+from pfdgen.runtime.errors import InputError, SetupError
+from pfdgen.runtime.mpi import HOW_TO_INSTALL
+from pfdgen.toolchain.cxx import run_tool
+
+# Run in a process of its own: one that has loaded MPI may be unable to start an MPI job.
+_ASK_MPI4PY = """
+import os, mpi4py
+mpi4py.rc.initialize = False
+from mpi4py import MPI
+maps = open("/proc/self/maps").read().splitlines() if os.path.exists("/proc/self/maps") else []
+files = [line.split(None, 5)[-1] for line in maps]
+print(MPI.get_vendor()[0])
+print(next((file for file in files if os.path.basename(file).startswith("libmpi")), "unknown"))
+"""
+_NAMES = ("mpirun", "mpiexec", "mpirun.openmpi", "mpirun.mpich")
+
+
+def solver_command(
+    folder: Path, ranks: int, arguments: Sequence[str], launcher: str | None = None
+) -> list[str]:
+    """The argv that runs `folder`/solve.py. `launcher` is like "srun -n {ranks}"."""
+    if ranks < 1:
+        raise InputError(f"the number of ranks must be at least 1, not {ranks}")
+    solver = [sys.executable, str(folder.absolute() / "solve.py"), *arguments]
+    if launcher is not None:
+        return [*_expand_launcher(launcher, ranks), *solver]
+    if ranks == 1:
+        return solver
+    return [*_matching_mpirun(), "-n", str(ranks), *solver]
+
+
+def _expand_launcher(launcher: str, ranks: int) -> list[str]:
+    try:
+        words = shlex.split(launcher)
+    except ValueError as error:
+        raise InputError(f"cannot read the launcher {launcher!r}: {error}") from error
+    if not any("{ranks}" in word for word in words):
+        raise InputError(
+            f"the launcher {launcher!r} must say where the number of ranks goes, "
+            "as in 'srun -n {ranks}'"
+        )
+    program = shutil.which(words[0]) or shutil.which(words[0], path=Path(sys.executable).parent)
+    if program is None:
+        raise InputError(f"the launcher {words[0]!r} was not found on PATH")
+    return [program, *(word.replace("{ranks}", str(ranks)) for word in words[1:])]
+
+
+@functools.cache
+def _matching_mpirun() -> tuple[str, ...]:
+    """The launcher of the MPI library that mpi4py loads, with the options that it needs."""
+    answer = run_tool([sys.executable, "-P", "-c", _ASK_MPI4PY])
+    if answer.returncode:
+        raise SetupError(f"more than one rank needs an MPI library. {HOW_TO_INSTALL}")
+    vendor, library = answer.stdout.splitlines()[-2:]
+    open_mpi = vendor == "Open MPI"
+    for mpirun in _launchers(Path(library)):
+        version = run_tool([mpirun, "--version"]).stdout
+        if open_mpi != any(name in version for name in ("Open MPI", "OpenRTE", "Spectrum MPI")):
+            continue
+        if not open_mpi:
+            return (mpirun,)
+        # Unlike MPICH, Open MPI by default pins a rank's threads to one core, and refuses both
+        # more ranks than cores and root, who is the only user in most containers.
+        as_root = ("--allow-run-as-root",) if os.geteuid() == 0 else ()
+        return (mpirun, "--bind-to", "none", "--oversubscribe", *as_root)
+    raise SetupError(
+        f"mpi4py uses {vendor} ({library}), but its mpirun is not on PATH. {HOW_TO_INSTALL}"
+    )
+
+
+def _launchers(library: Path) -> Iterator[str]:
+    """Launchers installed with the library, then with Python, then those on PATH."""
+    beside = [parent / "bin" for parent in library.parents[1:3] if library.is_absolute()]
+    for folder in (*beside, Path(sys.executable).parent, *os.get_exec_path()):
+        for name in _NAMES:
+            if path := shutil.which(name, path=folder):
+                yield path

@@ -1,0 +1,112 @@
+"""Compile Pythran modules: Python to C++ with Pythran, then C++ to an extension module."""
+
+import logging
+import os
+import sys
+from collections.abc import Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from importlib import metadata, util
+from importlib.machinery import EXTENSION_SUFFIXES
+from pathlib import Path
+
+from pfdgen.runtime.errors import SetupError
+from pfdgen.runtime.machine import available_cores
+from pfdgen.toolchain.cache import cached
+from pfdgen.toolchain.cxx import Compiler, find_compiler, python_includes, run_tool
+from pfdgen.toolchain.files import digest, read_if_present
+
+_log = logging.getLogger(__name__)
+
+# A process of its own lets modules translate in parallel, and keeps Pythran out of this one.
+_TRANSLATE = (sys.executable, "-P", "-X", "utf8", "-m", "pythran.run", "-E")
+
+
+@dataclass(frozen=True)
+class Binary:
+    """A compiled module in the cache."""
+
+    name: str
+    path: Path
+
+    @property
+    def report(self) -> str:
+        """The compiler's list of the loops that it vectorised, by line of `cpp`."""
+        return self.path.with_name("report.txt").read_text(encoding="utf-8")
+
+    @property
+    def cpp(self) -> str:
+        """The C++ that Pythran wrote."""
+        return self.path.with_name(f"{self.name}.cpp").read_text(encoding="utf-8")
+
+
+def compile_module(name: str, source: str) -> Binary:
+    """Compile one Pythran module, or find it in the cache."""
+    return compile_modules({name: source}, find_compiler())[0]
+
+
+def compile_modules(sources: Mapping[str, str], compiler: Compiler) -> list[Binary]:
+    """Compile modules side by side, the longest first."""
+    setting = digest(compiler.fingerprint, *_describe_translator())
+
+    def compile_one(name: str) -> Binary:
+        source = sources[name]
+        key = digest(name, source, setting)
+        entry = cached("modules", key, lambda scratch: _compile(name, source, compiler, scratch))
+        return Binary(name, entry / f"{name}.so")
+
+    with ThreadPoolExecutor(available_cores()) as pool:
+        return list(pool.map(compile_one, sorted(sources, key=lambda name: -len(sources[name]))))
+
+
+def _describe_translator() -> list[str | bytes]:
+    """All besides the source and the C++ compiler that shapes a binary."""
+    home = os.environ.get("XDG_CONFIG_HOME") or os.path.expanduser("~")
+    settings = Path(os.environ.get("PYTHRANRC", os.path.join(home, ".pythranrc")))
+    return [
+        sys.version,
+        EXTENSION_SUFFIXES[0],
+        *(metadata.version(package) for package in ("pythran", "numpy")),
+        read_if_present(settings) or b"",
+    ]
+
+
+def _compile(name: str, source: str, compiler: Compiler, scratch: Path) -> None:
+    _log.info("compiling %s", name)
+    includes = [f"-I{folder}" for folder in _include_folders()]
+    (scratch / f"{name}.py").write_text(source, encoding="utf-8")
+    _run_step("Pythran", [*_TRANSLATE, f"{name}.py", "-o", f"{name}.cpp"], name, scratch)
+    command = [*compiler.command, *includes, f"{name}.cpp", *compiler.link_flags]
+    report = _run_step("the C++ compiler", [*command, "-o", f"{name}.so"], name, scratch)
+    (scratch / "report.txt").write_text(report, encoding="utf-8")
+
+
+def _include_folders() -> list[str]:
+    import numpy as np
+
+    pythran = util.find_spec("pythran")
+    assert pythran is not None and pythran.origin is not None
+    return [os.path.dirname(pythran.origin), np.get_include(), *python_includes()]
+
+
+def _run_step(tool: str, command: Sequence[str], name: str, scratch: Path) -> str:
+    """Return the step's messages, or keep them beside the source and raise."""
+    step = run_tool(command, scratch)
+    if step.returncode == 0:
+        return step.stdout
+    kept = scratch.parent
+    for file in scratch.glob(f"{name}.*"):
+        file.replace(kept / file.name)
+    (kept / "failure.txt").write_text(step.stdout, encoding="utf-8")
+    lines = step.stdout.splitlines()
+    errors = [line for line in lines if "error:" in line][:5] or lines[-10:]
+    ending = f"was killed by signal {-step.returncode}" if step.returncode < 0 else "failed"
+    raise SetupError(
+        "\n".join(
+            [
+                f"{tool} {ending} on the module {name}:",
+                *(f"  {line[:300]}" for line in errors),
+                f"The source and all messages are in {kept}",
+            ]
+        )
+    )
