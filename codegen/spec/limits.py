@@ -6,7 +6,7 @@ ALIASES = 100
 VALUES = 10_000  # keys, scalars and collections, with every alias expanded
 
 FORMULA_LENGTH = 4000
-FORMULA_DEPTH = 32
+FORMULA_DEPTH = 64
 NUMBER_LENGTH = 100
 EXPONENT = 1000
 ARGUMENTS = 16  # of min and max

@@ -96,7 +96,7 @@ def _check_neighbours(tokens: list[Token]) -> None:
             if left.kind == right.kind == "number":
                 fix = "write a number with no spaces and at most one point"
             elif left.kind == "name":
-                fix += f", and a function as {quoted(f'{left.text}({right.text})')}"
+                fix += ", and put a function's argument in brackets"
             cause = f"an operator is missing between {quoted(left.text)} and {quoted(right.text)}"
             raise FormulaError(cause, fix)
 

@@ -7,8 +7,8 @@ from pfdgen.spec.algebra import apply, substitute
 from pfdgen.spec.errors import FormulaError
 from pfdgen.spec.numeric import evaluate
 from pfdgen.spec.problem import Problem, X, Y
-from pfdgen.symbolic.calculus import INSIDE, ZERO, differentiate, freeze_branches, size
-from pfdgen.symbolic.scan import spread
+from pfdgen.symbolic.calculus import INSIDE, ZERO, differentiate, freeze_kinks, size
+from pfdgen.symbolic.scan import spread, vanishes
 
 _HIGHEST_ORDER = 8  # of a zero that l'Hôpital's rule will cancel
 _LARGEST_QUOTIENT = 3000  # nodes
@@ -22,7 +22,7 @@ def axis_limit(expr: sympy.Expr, problem: Problem) -> sympy.Expr | None:
     on_axis, nearby = (evaluate(expr, {**at, X: r}) for r in (0.0, 1e-3 * radius))
     if np.all(np.isfinite(on_axis) | ~np.isfinite(nearby)):
         return None
-    return _limit(freeze_branches(expr, X, INSIDE * problem.domain[0][1]), problem)
+    return _limit(freeze_kinks(expr, X, INSIDE * problem.domain[0][1]), problem)
 
 
 def _limit(expr: sympy.Expr, problem: Problem) -> sympy.Expr:
@@ -58,9 +58,9 @@ def _cancel(expr: sympy.Expr, problem: Problem) -> sympy.Expr:
             top_value, bottom_value = (substitute(part, {X: ZERO}) for part in (top, bottom))
         except FormulaError:
             break
-        if not _vanishes(bottom_value, problem):
+        if not vanishes(bottom_value, problem):
             return top_value / bottom_value
-        if not _vanishes(top_value, problem):
+        if not vanishes(top_value, problem):
             raise _infinite()
         top, bottom = differentiate(top, X), differentiate(bottom, X)
     return _ask_sympy(expr)
@@ -82,17 +82,6 @@ def _ask_sympy(expr: sympy.Expr) -> sympy.Expr:
     if value.has(sympy.Limit, sympy.AccumBounds, sympy.nan, radius):
         raise unknown
     return apply(sympy.Add, value)
-
-
-def _vanishes(expr: sympy.Expr, problem: Problem) -> bool:
-    """Whether it is zero to rounding for every z, and not only at the parameters' defaults."""
-    count = 37
-    at = {Y: spread(*problem.bounds[1], count)}
-    for index, (symbol, default) in enumerate(problem.defaults.items(), 1):
-        at[symbol] = (default or 1) * np.roll(spread(0.9, 1.1, count), index)
-    terms = np.array([evaluate(term, at) for term in sympy.Add.make_args(expr)])
-    terms = terms[:, np.isfinite(terms).all(axis=0)]
-    return bool(terms.size and np.all(abs(terms.sum(axis=0)) <= 1e-13 * abs(terms).sum(axis=0)))
 
 
 def _infinite() -> FormulaError:

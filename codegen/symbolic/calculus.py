@@ -34,7 +34,10 @@ def differentiate(expr: sympy.Expr, variable: sympy.Symbol) -> sympy.Expr:
             return sympy.Add(*terms)
         if node.is_Pow:
             base, exponent = args
-            result = exponent * base ** (exponent - 1) * slope(base)
+            if (damped := _relative_slope(base)) and exponent.is_negative:
+                result = exponent * node * damped[0] * slope(damped[1])
+            else:
+                result = exponent * base ** (exponent - 1) * slope(base)
             if exponent.has(variable):
                 result += node * apply(sympy.log, base) * slope(exponent)
             return result
@@ -52,6 +55,20 @@ def differentiate(expr: sympy.Expr, variable: sympy.Symbol) -> sympy.Expr:
         cause = f"its derivative has more than the limit of {limits.DERIVED_SIZE} operations"
         raise FormulaError(cause, "give F and each side's value in the spec")
     return result
+
+
+def _relative_slope(base: sympy.Expr) -> tuple[sympy.Expr, sympy.Expr] | None:
+    """(f, g) with base' / base = f g', for cosh(g) and c + exp(g).
+
+    By the plain rule the slope of a steep 1/cosh or logistic function is inf/inf in its tail.
+    """
+    if isinstance(base, sympy.cosh):
+        return sympy.tanh(base.args[0]), base.args[0]
+    constant, rest = base.as_coeff_Add()
+    factor, growth = rest.as_coeff_Mul()
+    if constant != 0 and isinstance(growth, sympy.exp):
+        return 1 / (1 + constant / factor / growth), growth.args[0]
+    return None
 
 
 def size(expr: sympy.Basic) -> int:
@@ -79,6 +96,22 @@ def freeze_branches(expr: sympy.Expr, variable: sympy.Symbol, value: sympy.Expr)
         if node.has(variable)
     }
     return substitute(expr, decided)
+
+
+def freeze_kinks(expr: sympy.Expr, variable: sympy.Symbol, value: sympy.Expr) -> sympy.Expr:
+    """The same for abs, min and max, so that a derivative at a kink is the one from that side."""
+
+    def branch(node: sympy.Expr) -> sympy.Expr:
+        if isinstance(node, sympy.Abs):
+            return freeze_branches(sympy.sign(node.args[0]) * node.args[0], variable, value)
+        condition, first, rest = _contest(node)
+        return choose(substitute(condition, {variable: value}), first, freeze(rest))
+
+    def freeze(node: sympy.Expr) -> sympy.Expr:
+        kinks = (sympy.Abs, sympy.Min, sympy.Max)
+        return node.replace(lambda part: isinstance(part, kinks) and part.has(variable), branch)
+
+    return freeze(freeze_branches(expr, variable, value))
 
 
 def on_edge(

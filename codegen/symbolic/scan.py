@@ -20,6 +20,7 @@ Point = tuple[float, float]
 
 _LINES, _CELLS = 17, 128
 _COARSE_HALVINGS, _FINE_HALVINGS = 13, 50
+_OFF_CENTRE = 0.4987  # exact halving can land on the jump itself, where the value is undefined
 _SUSPECTS = 8
 _DIGITS = 120
 _SMALLEST_JUMP = 1e-6  # of the function's scale
@@ -40,6 +41,18 @@ def magnitude(expr: sympy.Expr, problem: Problem) -> float:
     values = abs(sample(expr, problem))
     values = values[np.isfinite(values) & (values > 0)]
     return float(np.quantile(values, 0.9)) if values.size else 0.0
+
+
+def vanishes(expr: sympy.Expr, problem: Problem) -> bool:
+    """Whether it is zero to rounding everywhere, and not only at the parameters' defaults."""
+    count = 37
+    xs, ys = (spread(low, high, count) for low, high in problem.bounds)
+    at = {X: xs[np.arange(count) * 14 % count], Y: ys}
+    for index, (symbol, default) in enumerate(problem.defaults.items(), 1):
+        at[symbol] = (default or 1) * np.roll(spread(0.9, 1.1, count), index)
+    terms = np.array([evaluate(term, at) for term in sympy.Add.make_args(expr)])
+    terms = terms[:, np.isfinite(terms).all(axis=0)]
+    return bool(terms.size and np.all(abs(terms.sum(axis=0)) <= 1e-13 * abs(terms).sum(axis=0)))
 
 
 def is_smooth(expr: sympy.Expr) -> bool:
@@ -109,7 +122,7 @@ def _pin_jump(
         left, right = probe(mpmath.mpf(start)), probe(mpmath.mpf(end))
         changes = []
         for _ in range(_FINE_HALVINGS):
-            middle = probe((left[0] + right[0]) / 2)
+            middle = probe(left[0] + (right[0] - left[0]) * _OFF_CENTRE)
             if abs(middle[1] - left[1]) > abs(right[1] - middle[1]):
                 right = middle
             else:
