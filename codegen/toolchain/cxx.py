@@ -30,7 +30,7 @@ _OPENMP_PROGRAM = """#include <omp.h>
 int probe() { return omp_get_max_threads(); }
 """
 
-# The macros that announce instructions which a compiler may use unasked, and Linux's names for them.
+# The macros for instruction sets that a compiler may use unasked, and Linux's names for those.
 _FEATURES = {
     "__SSE3__": "pni",
     "__LZCNT__": "abm",
@@ -61,6 +61,10 @@ class Compiler:
     link_flags: tuple[str, ...]
     cpu_features: tuple[str, ...]  # what a CPU needs to run its output
     fingerprint: str  # changes with anything here that could change a binary
+
+    @property
+    def is_gcc(self) -> bool:
+        return flags.REPORT[0] in self.command
 
 
 def find_compiler() -> Compiler:

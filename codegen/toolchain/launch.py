@@ -81,7 +81,7 @@ def _matching_mpirun() -> tuple[str, ...]:
 def _launchers(library: Path) -> Iterator[str]:
     """Launchers installed with the library, then with Python, then those on PATH."""
     beside = [parent / "bin" for parent in library.parents[1:3] if library.is_absolute()]
-    for folder in (*beside, Path(sys.executable).parent, *os.get_exec_path()):
+    for folder in (*beside, Path(sys.executable).parent, *map(Path, os.get_exec_path())):
         for name in _NAMES:
             if path := shutil.which(name, path=folder):
                 yield path

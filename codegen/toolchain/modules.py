@@ -6,6 +6,7 @@ import sys
 from collections.abc import Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from functools import partial
 from importlib import metadata, util
 from importlib.machinery import EXTENSION_SUFFIXES
 from pathlib import Path
@@ -20,6 +21,15 @@ _log = logging.getLogger(__name__)
 
 # A process of its own lets modules translate in parallel, and keeps Pythran out of this one.
 _TRANSLATE = (sys.executable, "-P", "-X", "utf8", "-m", "pythran.run", "-E")
+
+# How every module's C++ begins. Parsing it is half the work of compiling a small module.
+_PRELUDE = """#include <pythonic/core.hpp>
+#include <pythonic/python/core.hpp>
+#include <pythonic/types/bool.hpp>
+#include <pythonic/types/int.hpp>
+#include <pythonic/include/types/ndarray.hpp>
+#include <pythonic/types/ndarray.hpp>
+"""
 
 
 @dataclass(frozen=True)
@@ -52,7 +62,7 @@ def compile_modules(sources: Mapping[str, str], compiler: Compiler) -> list[Bina
     def compile_one(name: str) -> Binary:
         source = sources[name]
         key = digest(name, source, setting)
-        entry = cached("modules", key, lambda scratch: _compile(name, source, compiler, scratch))
+        entry = cached("modules", key, partial(_compile, name, source, compiler, setting))
         return Binary(name, entry / f"{name}.so")
 
     with ThreadPoolExecutor(available_cores()) as pool:
@@ -65,20 +75,34 @@ def _describe_translator() -> list[str | bytes]:
     settings = Path(os.environ.get("PYTHRANRC", os.path.join(home, ".pythranrc")))
     return [
         sys.version,
+        _PRELUDE,
         EXTENSION_SUFFIXES[0],
         *(metadata.version(package) for package in ("pythran", "numpy")),
         read_if_present(settings) or b"",
     ]
 
 
-def _compile(name: str, source: str, compiler: Compiler, scratch: Path) -> None:
+def _compile(name: str, source: str, compiler: Compiler, setting: str, scratch: Path) -> None:
     _log.info("compiling %s", name)
-    includes = [f"-I{folder}" for folder in _include_folders()]
+    command = [*compiler.command, *(f"-I{folder}" for folder in _include_folders())]
     (scratch / f"{name}.py").write_text(source, encoding="utf-8")
     _run_step("Pythran", [*_TRANSLATE, f"{name}.py", "-o", f"{name}.cpp"], name, scratch)
-    command = [*compiler.command, *includes, f"{name}.cpp", *compiler.link_flags]
+    if compiler.is_gcc:
+        command += ["-include", str(_precompile_prelude(command, setting))]
+    command += [f"{name}.cpp", *compiler.link_flags]
     report = _run_step("the C++ compiler", [*command, "-o", f"{name}.so"], name, scratch)
     (scratch / "report.txt").write_text(report, encoding="utf-8")
+
+
+def _precompile_prelude(command: Sequence[str], setting: str) -> Path:
+    """The prelude's header. GCC reads the text if the compiled form is absent or does not fit."""
+
+    def precompile(scratch: Path) -> None:
+        (scratch / "prelude.hpp").write_text(_PRELUDE)
+        if run_tool([*command, "-c", "prelude.hpp", "-o", "prelude.hpp.gch"], scratch).returncode:
+            (scratch / "prelude.hpp.gch").unlink(missing_ok=True)
+
+    return cached("preludes", setting, precompile) / "prelude.hpp"
 
 
 def _include_folders() -> list[str]:
