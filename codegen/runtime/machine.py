@@ -86,6 +86,11 @@ def choose_threads(comm: MPI.Intracomm | None, requested: int | None) -> tuple[i
                 f"{_count(len(neighbours), 'rank')} of {_count(threads, 'thread')} on "
                 f"{_count(cores, 'core')} will take turns, which is slow"
             )
+    elif rivals > 1 and _openmp_binds():
+        warnings.append(
+            f"OMP_PROC_BIND or OMP_PLACES pins the threads of {rivals} ranks to the same cores. "
+            "Unset them, or have the launcher give each rank cores of its own"
+        )
     return threads, _least(comm, (-len(warnings), warnings))[1]
 
 
@@ -125,6 +130,11 @@ def _least(comm: MPI.Intracomm | None, value: _T) -> _T:
 
     least: _T = comm.allreduce(value, MPI.MIN)
     return least
+
+
+def _openmp_binds() -> bool:
+    default = "true" if os.environ.get("OMP_PLACES") else "false"
+    return (os.environ.get("OMP_PROC_BIND") or default).strip().lower() != "false"
 
 
 def _cpu_quotas() -> Iterator[int]:
