@@ -4,6 +4,7 @@ Left alone, sympy computes 9^9^9 exactly, takes symbols for complex numbers, and
 functions that no kernel has. What these return is real, of bounded size, and in one vocabulary.
 """
 
+import functools
 import math
 import sys
 from collections.abc import Mapping
@@ -33,6 +34,8 @@ _NOT_REAL = (sympy.I, sympy.zoo, sympy.nan, sympy.oo, -sympy.oo, sympy.AccumBoun
 
 def apply(function: type[sympy.Basic], *args: sympy.Expr) -> sympy.Expr:
     """function(*args), for Add, Mul, Pow and the functions that formulas may use."""
+    if function in (sympy.Abs, sympy.Min, sympy.Max):
+        _check_compared(sympy.Tuple(*args))
     if function is sympy.Pow:
         result = _power(*args)
     elif function is sympy.exp and args[0].has(sympy.log):  # exp(c log a) becomes a^c
@@ -61,13 +64,37 @@ def compare(relation: type[sympy.Rel], left: sympy.Expr, right: sympy.Expr) -> B
         nodes = sympy.preorder_traversal(sides)
         inner = next((node for node in nodes if isinstance(node, sympy.Piecewise)), None)
         if inner is None:
-            finished.append(given & relation(*sides))
+            finished.append(given & _relate(relation, *sides))
             continue
         for value, condition in inner.args:
             chosen = sympy.Tuple(*(substitute(side, {inner: value}) for side in sides))
             cases.append((given & condition, chosen))
             given &= ~condition
+    _check_compared(sympy.Tuple(*finished))
     return sympy.Or(*finished)
+
+
+def _relate(relation: type[sympy.Rel], left: sympy.Expr, right: sympy.Expr) -> Boolean:
+    """With a sum on each side, as in x - a < y - pi, Piecewise can swap the two for ever."""
+    if left.is_number or right.is_number or (left.is_Symbol and right.is_Symbol):
+        return relation(left, right)
+    return relation(left - right, 0)
+
+
+def _check_compared(operands: sympy.Basic) -> None:
+    if size(operands) > limits.COMPARED_SIZE:
+        limit = f"the limit of {limits.COMPARED_SIZE} operations"
+        raise FormulaError(f"a condition, abs, min or max has more than {limit}")
+
+
+def size(expr: sympy.Basic) -> int:
+    """The number of nodes in the tree, found without visiting shared branches twice."""
+
+    @functools.cache
+    def count(node: sympy.Basic) -> int:
+        return 1 + sum(map(count, node.args))
+
+    return count(expr)
 
 
 def substitute(expr: sympy.Basic, values: Mapping[sympy.Basic, sympy.Basic]) -> sympy.Basic:

@@ -95,9 +95,12 @@ def _repeated(place: Place, first: Node) -> SpecError:
 
 
 def parse_document(text: str, file: str) -> Node:
-    text = _clean(text, file)
+    return _Composer(_events(_clean(text, file), file), file).document()
+
+
+def _events(text: str, file: str) -> Iterator[yaml.Event]:
     try:
-        return _Composer(yaml.parse(text, yaml.BaseLoader), file).document()
+        yield from yaml.parse(text, yaml.BaseLoader)
     except yaml.reader.ReaderError as error:
         place = Place(file, text.count("\n", 0, error.position) + 1, "")
         cause = f"the character U+{ord(text[error.position]):04X} is not text"

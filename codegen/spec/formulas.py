@@ -72,10 +72,39 @@ def parse_formula(text: str, scope: Scope) -> sympy.Expr:
         raise _malformed(text) from None
     except (RecursionError, MemoryError):
         raise too_deep() from None
+    _check_depth(tree.body, tokens)
     try:
-        return _Builder(text, tokens, scope).number(tree.body, 0)
+        return _Builder(text, tokens, scope).number(tree.body)
     except (TypeError, ValueError):  # how sympy refuses to compare what it knows to be complex
         raise FormulaError("the formula compares values that are not real numbers") from None
+
+
+def _check_depth(node: ast.AST, tokens: list[Token], depth: int = 0, functions: int = 0) -> None:
+    """sympy's time can double with each function that is nested in another."""
+    match node:
+        case ast.BinOp(op=ast.Pow()):
+            functions += 1
+        case ast.Call(func=ast.Name(id=placeholder)):
+            functions += tokens[int(placeholder[1:])].text.lower() != "where"
+    if depth > limits.FORMULA_DEPTH:
+        raise too_deep()
+    if functions > limits.FUNCTION_DEPTH:
+        cause = f"functions and powers nest deeper than the limit of {limits.FUNCTION_DEPTH}"
+        raise FormulaError(cause)
+    first, links = _unchain(node)
+    children = [first, *(link.right for link in links)] if links else ast.iter_child_nodes(node)
+    for child in children:
+        _check_depth(child, tokens, depth + isinstance(child, ast.expr), functions)
+
+
+def _unchain(node: ast.AST) -> tuple[ast.AST, list[ast.BinOp]]:
+    """A long sum or product is one level deep, although the parser nests it."""
+    operation = _CHAINS.get(type(node.op)) if isinstance(node, ast.BinOp) else None
+    links = []
+    while operation and isinstance(node, ast.BinOp) and _CHAINS.get(type(node.op)) is operation:
+        links.append(node)
+        node = node.left
+    return node, links[::-1]
 
 
 def _malformed(text: str) -> FormulaError:
@@ -88,60 +117,50 @@ class _Builder:
     tokens: list[Token]
     scope: Scope
 
-    def number(self, node: ast.expr, depth: int) -> sympy.Expr:
-        if depth > limits.FORMULA_DEPTH:
-            raise too_deep()
-        depth += 1
+    def number(self, node: ast.AST) -> sympy.Expr:
         match node:
             case ast.Name():
                 kind, word = self._token(node)
                 return _decimal(word) if kind == "number" else self._name(word)
             case ast.UnaryOp(op=ast.UAdd()):
-                return self.number(node.operand, depth)
+                return self.number(node.operand)
             case ast.UnaryOp(op=ast.USub()):
-                return -self.number(node.operand, depth)
+                return -self.number(node.operand)
             case ast.BinOp(op=ast.Pow()):
-                base, exponent = self.number(node.left, depth), self.number(node.right, depth)
+                base, exponent = self.number(node.left), self.number(node.right)
                 return apply(sympy.Pow, base, exponent)
             case ast.BinOp() if type(node.op) in _CHAINS:
-                return self._chain(node, _CHAINS[type(node.op)], depth)
+                return self._chain(node, _CHAINS[type(node.op)])
             case ast.Call(func=ast.Name() as function, keywords=[]):
-                return self._call(self._token(function).text, node.args, depth)
+                return self._call(self._token(function).text, node.args)
             case ast.Compare() | ast.BoolOp() | ast.UnaryOp(op=ast.Not()):
                 raise FormulaError("a comparison is not a number", "write where(condition, a, b)")
             case ast.Tuple(elts=[_, *_]):
                 raise stray_comma()
         raise _malformed(self.text)
 
-    def condition(self, node: ast.expr, depth: int) -> Boolean:
-        if depth > limits.FORMULA_DEPTH:
-            raise too_deep()
-        depth += 1
+    def condition(self, node: ast.expr) -> Boolean:
         match node:
             case ast.Compare():
-                sides = [self.number(side, depth) for side in (node.left, *node.comparators)]
+                sides = [self.number(side) for side in (node.left, *node.comparators)]
                 relations = [_RELATIONS[type(op)] for op in node.ops]
                 return sympy.And(*map(compare, relations, sides, sides[1:]))
             case ast.BoolOp():
                 join = sympy.And if isinstance(node.op, ast.And) else sympy.Or
-                return join(*(self.condition(value, depth) for value in node.values))
+                return join(*(self.condition(value) for value in node.values))
             case ast.UnaryOp(op=ast.Not()):
-                return sympy.Not(self.condition(node.operand, depth))
+                return sympy.Not(self.condition(node.operand))
         fix = "write it like where(x < 1 and y > 0, a, b)"
         raise FormulaError("the condition of where() must be made of comparisons", fix)
 
     def _token(self, node: ast.Name) -> Token:
         return self.tokens[int(node.id[1:])]
 
-    def _chain(self, node: ast.expr, operation: type[sympy.Expr], depth: int) -> sympy.Expr:
-        """A long sum or product is one level deep, although the parser nests it."""
-        links = []
-        while isinstance(node, ast.BinOp) and _CHAINS.get(type(node.op)) is operation:
-            links.append(node)
-            node = node.left
-        operands = [self.number(node, depth)]
-        for link in reversed(links):
-            operand = self.number(link.right, depth)
+    def _chain(self, node: ast.expr, operation: type[sympy.Expr]) -> sympy.Expr:
+        first, links = _unchain(node)
+        operands = [self.number(first)]
+        for link in links:
+            operand = self.number(link.right)
             if isinstance(link.op, ast.Div):
                 operand = apply(sympy.Pow, operand, sympy.S.NegativeOne)
             operands.append(-operand if isinstance(link.op, ast.Sub) else operand)
@@ -164,7 +183,7 @@ class _Builder:
                 fix += ", or define it under 'parameters'"
         raise FormulaError(f"unknown name {quoted(word)}", fix)
 
-    def _call(self, word: str, nodes: list[ast.expr], depth: int) -> sympy.Expr:
+    def _call(self, word: str, nodes: list[ast.expr]) -> sympy.Expr:
         name = _SPELLINGS.get(word.lower(), word.lower())
         if name not in _FUNCTION_NAMES:
             is_value = word in self.scope.symbols or word in CONSTANTS
@@ -172,25 +191,35 @@ class _Builder:
             raise FormulaError(
                 f"{quoted(word)} is not a function", self.scope.refusals.get(word, fix)
             )
-        self._check_arity(name, len(nodes))
+        self._check_arity(name, nodes)
         if name == "where":
-            then, otherwise = (self.number(node, depth) for node in nodes[1:])
-            return choose(self.condition(nodes[0], depth), then, otherwise)
-        args = [self.number(node, depth) for node in nodes]
+            then, otherwise = (self.number(node) for node in nodes[1:])
+            return choose(self.condition(nodes[0]), then, otherwise)
+        args = [self.number(node) for node in nodes]
         if name == "sqrt":
             return apply(sympy.Pow, args[0], sympy.S.Half)
         return apply(_FUNCTIONS[name], *args)
 
-    def _check_arity(self, name: str, count: int) -> None:
+    def _check_arity(self, name: str, nodes: list[ast.expr]) -> None:
         least, most = _ARITY.get(name, (1, 1))
-        tight_comma = re.search(r"(?<![\w.])[0-9]+,[0-9]+(?![0-9.])", self.text)
+        count, decimal = len(nodes), self._decimal_comma(nodes)
         if not least <= count <= most:
             wanted = f"{least} to {most}" if least < most else str(least)
             cause = f"{name}() takes {wanted} argument{'s' * (most > 1)}, not {count}"
-            raise FormulaError(cause, DECIMAL_POINT if tight_comma and count > most else "")
-        if count > least and tight_comma:
-            cause = f"{quoted(tight_comma[0])} could be one number or two arguments of {name}()"
+            raise FormulaError(cause, DECIMAL_POINT if decimal and count > most else "")
+        if count > least and decimal:
+            cause = f"{quoted(decimal)} could be one number or two arguments of {name}()"
             raise FormulaError(cause, f"{DECIMAL_POINT}, or put a space after the comma")
+
+    def _decimal_comma(self, nodes: list[ast.expr]) -> str | None:
+        """The text around a comma between two arguments, if it also reads as one number."""
+        for node in nodes[:-1]:
+            names = (int(n.id[1:]) for n in ast.walk(node) if isinstance(n, ast.Name))
+            last = max(names, default=0)
+            around = "".join(token.text for token in self.tokens[last : last + 3])
+            if re.fullmatch(r"[0-9]+,[0-9]+([eE].*)?", around) and around in self.text:
+                return around
+        return None
 
 
 def _decimal(word: str) -> sympy.Expr:

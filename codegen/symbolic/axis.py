@@ -3,11 +3,11 @@
 import numpy as np
 import sympy
 
-from pfdgen.spec.algebra import apply, substitute
+from pfdgen.spec.algebra import apply, size, substitute
 from pfdgen.spec.errors import FormulaError
 from pfdgen.spec.numeric import evaluate
 from pfdgen.spec.problem import Problem, X, Y
-from pfdgen.symbolic.calculus import INSIDE, ZERO, differentiate, freeze_kinks, size
+from pfdgen.symbolic.calculus import INSIDE, ZERO, differentiate, freeze_branches, freeze_kinks
 from pfdgen.symbolic.scan import spread, vanishes
 
 _HIGHEST_ORDER = 8  # of a zero that l'Hôpital's rule will cancel
@@ -22,7 +22,7 @@ def axis_limit(expr: sympy.Expr, problem: Problem) -> sympy.Expr | None:
     on_axis, nearby = (evaluate(expr, {**at, X: r}) for r in (0.0, 1e-3 * radius))
     if np.all(np.isfinite(on_axis) | ~np.isfinite(nearby)):
         return None
-    return _limit(freeze_kinks(expr, X, INSIDE * problem.domain[0][1]), problem)
+    return _limit(freeze_branches(expr, X, INSIDE * problem.domain[0][1]), problem)
 
 
 def _limit(expr: sympy.Expr, problem: Problem) -> sympy.Expr:
@@ -50,6 +50,7 @@ def _limit(expr: sympy.Expr, problem: Problem) -> sympy.Expr:
 
 def _cancel(expr: sympy.Expr, problem: Problem) -> sympy.Expr:
     """By l'Hôpital's rule, and for roots and logarithms, which that cannot cancel, by sympy."""
+    expr = freeze_kinks(expr, X, INSIDE * problem.domain[0][1])
     top, bottom = expr.as_numer_denom()
     for _ in range(_HIGHEST_ORDER + 1):
         if size(top) + size(bottom) > _LARGEST_QUOTIENT:

@@ -5,7 +5,7 @@ import functools
 import sympy
 
 from pfdgen.spec import limits
-from pfdgen.spec.algebra import apply, choose, compare, substitute
+from pfdgen.spec.algebra import apply, choose, compare, size, substitute
 from pfdgen.spec.errors import FormulaError
 
 ZERO = sympy.S.Zero
@@ -53,7 +53,7 @@ def differentiate(expr: sympy.Expr, variable: sympy.Symbol) -> sympy.Expr:
     result = slope(expr)
     if size(result) > limits.DERIVED_SIZE:
         cause = f"its derivative has more than the limit of {limits.DERIVED_SIZE} operations"
-        raise FormulaError(cause, "give F and each side's value in the spec")
+        raise FormulaError(cause, "simplify it, or give what would be derived from it")
     return result
 
 
@@ -69,16 +69,6 @@ def _relative_slope(base: sympy.Expr) -> tuple[sympy.Expr, sympy.Expr] | None:
     if constant != 0 and isinstance(growth, sympy.exp):
         return 1 / (1 + constant / factor / growth), growth.args[0]
     return None
-
-
-def size(expr: sympy.Basic) -> int:
-    """The number of nodes in the tree, found without visiting shared branches twice."""
-
-    @functools.cache
-    def count(node: sympy.Basic) -> int:
-        return 1 + sum(map(count, node.args))
-
-    return count(expr)
 
 
 def _contest(node: sympy.Min | sympy.Max) -> tuple[sympy.Basic, sympy.Expr, sympy.Expr]:
@@ -111,13 +101,13 @@ def freeze_kinks(expr: sympy.Expr, variable: sympy.Symbol, value: sympy.Expr) ->
         kinks = (sympy.Abs, sympy.Min, sympy.Max)
         return node.replace(lambda part: isinstance(part, kinks) and part.has(variable), branch)
 
-    return freeze(freeze_branches(expr, variable, value))
+    return freeze(expr)
 
 
 def on_edge(
     expr: sympy.Expr, variable: sympy.Symbol, edge: sympy.Expr, opposite: sympy.Expr
 ) -> sympy.Expr:
-    """The value at variable = edge, seen from inside: a jump along the edge itself is no part of it.
+    """The value at variable = edge, seen from inside if there is a jump along the edge itself.
 
     Where the value is undefined the variable stays, and the solver reports the point.
     """

@@ -37,7 +37,11 @@ def _hidden_switches(expr: sympy.Expr, problem: Problem) -> list[sympy.Basic]:
     if not crossing:
         return []
     scale = magnitude(expr, problem)
-    return crossing if any(find_jump(expr, along, scale, problem) for along in (X, Y)) else []
+    for along in (X, Y):
+        # A pole is no jump: averaging would hide it from the solver's check for finite values.
+        if (jump := find_jump(expr, along, scale, problem)) and not jump.is_pole:
+            return crossing
+    return []
 
 
 def check_no_delta(exact: Formula, fluxes: Fluxes, problem: Problem) -> None:
@@ -60,8 +64,8 @@ def check_no_delta(exact: Formula, fluxes: Fluxes, problem: Problem) -> None:
             (exact, flux, _flux_scale(exact, k, flux, high - low, problem), "u has a kink"),
         )
         for formula, expr, scale, cause in suspects:
-            if point := find_jump(expr, along, scale, problem):
-                raise refuse(formula, f"{cause} near {problem.point_text(*point)}")
+            if jump := find_jump(expr, along, scale, problem):
+                raise refuse(formula, f"{cause} near {problem.point_text(*jump.point)}")
         if point := find_point_source(flux, problem):
             raise refuse(exact, f"the flux of u is infinite near {problem.point_text(*point)}")
 

@@ -4,7 +4,7 @@ Double precision finds suspects. Each is then followed in high precision, where 
 turns out smooth and rounding noise goes away.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import mpmath
 import numpy as np
@@ -24,6 +24,11 @@ _OFF_CENTRE = 0.4987  # exact halving can land on the jump itself, where the val
 _SUSPECTS = 8
 _DIGITS = 120
 _SMALLEST_JUMP = 1e-6  # of the function's scale
+
+
+class Jump(NamedTuple):
+    point: Point
+    is_pole: bool
 
 
 def spread(low: float, high: float, count: int) -> Array:
@@ -68,9 +73,7 @@ def is_smooth(expr: sympy.Expr) -> bool:
     )
 
 
-def find_jump(
-    expr: sympy.Expr, along: sympy.Symbol, scale: float, problem: Problem
-) -> Point | None:
+def find_jump(expr: sympy.Expr, along: sympy.Symbol, scale: float, problem: Problem) -> Jump | None:
     """A point inside the domain where expr jumps, or has a pole, as `along` passes through it."""
     if is_smooth(expr) or not expr.has(along):
         return None
@@ -94,9 +97,9 @@ def find_jump(
     for index in np.argsort(-changes, kind="stable")[:_SUSPECTS]:
         if changes[index] > _SMALLEST_JUMP * scale:
             at = {**problem.defaults, across: lines[index]}
-            where = _pin_jump(expr, at, along, left[0, index], right[0, index], scale)
-            if where is not None:
-                return (where, lines[index]) if along == X else (lines[index], where)
+            if found := _pin_jump(expr, at, along, left[0, index], right[0, index], scale):
+                point = (found[0], lines[index]) if along == X else (lines[index], found[0])
+                return Jump(point, is_pole=found[1] > 1e6 * scale)
     return None
 
 
@@ -114,7 +117,9 @@ def _pin_jump(
     start: float,
     end: float,
     scale: float,
-) -> float | None:
+) -> tuple[float, float] | None:
+    """The position and height of the jump between start and end, if there is one."""
+
     def probe(point: Any) -> tuple[Any, Any]:
         return point, evaluate_precisely(expr, {**at, along: point})
 
@@ -131,7 +136,7 @@ def _pin_jump(
             if not changes[-1] > _SMALLEST_JUMP * scale:
                 return None
         # A cusp such as |x|^0.2 is continuous: its change still shrinks, if slowly.
-        return float(left[0]) if changes[-1] > 0.9 * changes[-10] else None
+        return (float(left[0]), float(changes[-1])) if changes[-1] > 0.9 * changes[-10] else None
 
 
 def find_point_source(flux: sympy.Expr, problem: Problem) -> Point | None:
