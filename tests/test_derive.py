@@ -191,6 +191,19 @@ def test_a_jump_along_a_side_is_seen_from_inside():
     assert value(cut, cut.sides["top"][0].value.expr, x=-1.5, y=0) == -math.pi
 
 
+def test_given_boundary_data_are_taken_on_the_side_itself():
+    top = {"type": "robin", "value": "where(y >= 1, 100, 0)", "alpha": "where(y < 1, 0, 5)"}
+    (piece,) = plate({"top": top}).sides["top"]
+    assert (piece.value.expr, piece.alpha.expr, piece.value.switches) == (100, 5, ())
+
+
+@pytest.mark.parametrize("interface, left, right", [(0, -2, 2), (0.5, -1, 2), (1, -1, 1)])
+def test_an_interface_may_be_set_onto_a_side(interface, left, right):
+    scheme = plate(u="x", k="where(x < a, 1, 2)", F=0, x=(0, 1), parameters={"a": interface})
+    values = [value(scheme, scheme.sides[side][0].value.expr) for side in ("left", "right")]
+    assert values == [left, right]
+
+
 def test_u_must_be_periodic_across_periodic_sides():
     sides = {"bottom": "periodic", "top": "periodic"}
     assert plate(sides, u="x*sin(pi*y)").sides["top"][0].value is None

@@ -202,6 +202,8 @@ MISTAKES = [
     ("[[0.6, 0.2]]", "[0.6, 0.2]", 15, "probes", "list of points"),
     ("[10, 20]", "[1, 20]", 16, "grid", "from 2"),
     ("[10, 20]", "[10.5, 20]", 16, "grid", "whole"),
+    ("h: 750", "h: 750\n  q: 2", 6, "parameters.q", "write 'q: q'"),
+    ("domain:", "```yaml\ndomain:", 1, "", "Markdown"),
     ("h: 750", "e: 750", 5, "parameters.e", "rename"),
     ("h: 750", "h-1: 750", 5, "parameters.h-1", "cannot name"),
     ("grid:", "---\ngrid:", 17, "", "second document"),

@@ -7,7 +7,7 @@ functions that no kernel has. What these return is real, of bounded size, and in
 import functools
 import math
 import sys
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
 import sympy
 from sympy.logic.boolalg import Boolean
@@ -21,7 +21,7 @@ _LONGEST_FRACTION = 1000  # bits
 _HIGHEST_ROOT = 12
 
 # What sympy may answer with by itself, as in tan(x + pi/2).
-_REWRITES = {
+_REWRITES: Mapping[type[sympy.Basic], Callable[..., sympy.Expr]] = {
     sympy.cot: lambda a: sympy.cos(a) / sympy.sin(a),
     sympy.Heaviside: lambda a, *_: (1 + sympy.sign(a)) / 2,
     sympy.re: lambda a: a,
@@ -56,7 +56,7 @@ def choose(condition: Boolean, then: sympy.Expr, otherwise: sympy.Expr) -> sympy
 def compare(relation: type[sympy.Rel], left: sympy.Expr, right: sympy.Expr) -> Boolean:
     """A Piecewise inside a comparison is split into cases, since sympy would try to solve it."""
     cases = [(sympy.true, sympy.Tuple(left, right))]
-    finished = []
+    finished: list[Boolean] = []
     while cases:
         if len(cases) + len(finished) > limits.COMPARED_CASES:
             raise FormulaError(f"a comparison has over the limit of {limits.COMPARED_CASES} cases")

@@ -132,7 +132,11 @@ def _explain(error: yaml.MarkedYAMLError, text: str, file: str) -> SpecError:
     mark = error.context_mark if unclosed else error.problem_mark
     lines = text.split("\n")
     index = min(mark.line if mark else 0, len(lines) - 1)
-    if "simple key" in context or "mapping values" in problem:
+    if lines[index].lstrip().startswith("```"):
+        fix = "remove the ``` lines of Markdown"
+    elif any(re.search(r"(^|\s)(//|/\*)", line) for line in lines[max(index - 1, 0) : index + 1]):
+        fix = "start a comment with #"
+    elif "simple key" in context or "mapping values" in problem:
         fix = "write one 'key: value' on each line, with a space after the colon, and line keys up"
     elif unclosed:
         fix = "close each bracket and quote, and separate items with commas"

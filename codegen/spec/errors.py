@@ -2,6 +2,7 @@
 
 import difflib
 from collections.abc import Iterable
+from unicodedata import normalize
 
 from pfdgen.runtime.errors import InputError
 from pfdgen.spec.problem import Place
@@ -48,6 +49,6 @@ def suggest(word: str, known: Iterable[str]) -> str:
     latin = word.translate(_LOOKALIKES)
     if latin != word and latin.lower() in by_lower:
         return f"it has a Cyrillic letter: type '{by_lower[latin.lower()]}' in Latin letters"
-    if close := difflib.get_close_matches(word[:100].lower(), by_lower, n=1):
+    if close := difflib.get_close_matches(normalize("NFKC", word[:100]).lower(), by_lower, n=1):
         return f"did you mean '{by_lower[close[0]]}'?"
     return "use one of " + ", ".join(names)

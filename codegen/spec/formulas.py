@@ -16,7 +16,7 @@ from pfdgen.spec import limits
 from pfdgen.spec.algebra import apply, choose, compare, out_of_range
 from pfdgen.spec.document import DECIMAL_POINT, Node
 from pfdgen.spec.errors import FormulaError, quoted, suggest
-from pfdgen.spec.problem import Formula
+from pfdgen.spec.problem import Formula, X
 from pfdgen.spec.tokens import Token, split_formula, stray_comma, too_deep
 
 CONSTANTS = {"pi": sympy.pi, "π": sympy.pi, "Pi": sympy.pi, "PI": sympy.pi, "e": sympy.E}
@@ -179,7 +179,7 @@ class _Builder:
             fix = f"write a product as {quoted('*'.join(factors))}"
         else:
             fix = suggest(word, [*self.scope.symbols, "pi", "e"])
-            if fix.startswith("use"):
+            if fix.startswith("use") and X in self.scope.symbols.values():
                 fix += ", or define it under 'parameters'"
         raise FormulaError(f"unknown name {quoted(word)}", fix)
 

@@ -4,7 +4,11 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Literal
 
+import numpy as np
 import sympy
+from numpy.typing import ArrayLike, NDArray
+
+from pfdgen.spec.numeric import evaluate
 
 # The coordinates, also when the user calls them r and z.
 X, Y = sympy.symbols("x y", real=True)
@@ -83,6 +87,10 @@ class Problem:
     def bounds(self) -> tuple[tuple[float, float], tuple[float, float]]:
         (x0, x1), (y0, y1) = self.domain
         return (float(x0), float(x1)), (float(y0), float(y1))
+
+    def evaluate(self, expr: sympy.Basic, x: ArrayLike, y: ArrayLike) -> NDArray[np.float64]:
+        """At these points, with the parameters' defaults."""
+        return evaluate(expr, {**self.defaults, X: x, Y: y})
 
     def point_text(self, x: float, y: float) -> str:
         """A point for a message, without the noise of having been searched for."""

@@ -15,7 +15,7 @@ from pfdgen.spec.document import DECIMAL_POINT, Node, parse_document
 from pfdgen.spec.errors import SpecError, quoted, suggest
 from pfdgen.spec.formulas import CONSTANTS, Scope, read_formula
 from pfdgen.spec.numeric import evaluate
-from pfdgen.spec.problem import Formula, Parameter, Problem, X, Y
+from pfdgen.spec.problem import SIDES, Formula, Parameter, Problem, X, Y
 from pfdgen.spec.source import read_text, write_text
 from pfdgen.spec.tokens import KEYWORDS, NAME
 
@@ -70,6 +70,8 @@ def read_spec(spec: str | os.PathLike[str] | Mapping[str, object]) -> Problem:
         grid=_read_grid(fields["grid"], constants) if "grid" in fields else _DEFAULT_GRID,
     )
     _check_signs(problem)
+    if problem.parameters:
+        _check_no_stray_key(problem, fields["parameters"])
     return problem
 
 
@@ -185,21 +187,32 @@ def _read_grid(node: Node, scope: Scope) -> tuple[int, int]:
 
 def _check_signs(problem: Problem) -> None:
     """Only constants are judged here. The solver checks the rest on its grid, after --set."""
-    x, y = (float(low + high) / 2 for low, high in problem.domain)
-    (x0, x1), (y0, y1) = problem.bounds
-    checks = [("k", problem.kx, (x, y)), ("k", problem.ky, (x, y))]
+    centre = [(low + high) / 2 for low, high in problem.bounds]
+    checks = [("k", problem.kx, centre), ("k", problem.ky, centre)]
     for side, pieces in problem.sides.items():
+        axis, end = divmod(SIDES.index(side), 2)
         for piece in pieces:
+            point = centre.copy()
+            point[axis] = problem.bounds[axis][end]
             if piece.span:
-                x = y = sum(float(evaluate(end.expr, problem.defaults)) for end in piece.span) / 2
-            else:
-                x, y = (x0 + x1) / 2, (y0 + y1) / 2
-            point = {"left": (x0, y), "right": (x1, y), "bottom": (x, y0), "top": (x, y1)}[side]
+                middle = (piece.span[0].expr + piece.span[1].expr) / 2
+                point[1 - axis] = float(evaluate(middle, problem.defaults))
             if piece.alpha:
                 checks.append(("alpha", piece.alpha, point))
-    for name, formula, (x, y) in checks:
+    for name, formula, point in checks:
         if formula.expr.is_number and (value := float(formula.expr)) < 0:
-            cause = f"{name} is negative, {value:g} at {problem.point_text(x, y)}"
-            raise SpecError(
-                formula.place, cause, f"the problem is well posed only with {name} >= 0"
-            )
+            cause = f"{name} is negative, {value:g} at {problem.point_text(*point)}"
+            raise SpecError(formula.place, cause, f"a well-posed problem has {name} >= 0")
+
+
+def _check_no_stray_key(problem: Problem, node: Node) -> None:
+    """`k: 52` under `parameters` would leave the equation's k at 1 without a word."""
+    formulas = [problem.exact, problem.kx, problem.ky, problem.q, problem.source]
+    for piece in (piece for pieces in problem.sides.values() for piece in pieces):
+        formulas += [piece.value, piece.alpha, *(piece.span or ())]
+    used = {symbol for formula in formulas if formula for symbol in formula.expr.free_symbols}
+    keys = {key.lower(): key for key in ("k", "q", "F", "u", "alpha")}
+    for parameter, entry in zip(problem.parameters, node.entries("").values(), strict=True):
+        if (key := keys.get(parameter.name.lower())) and parameter.symbol not in used:
+            cause = f"no formula uses this parameter, and it does not set '{key}' by itself"
+            raise SpecError(entry.place, cause, f"write '{key}: {parameter.name}', or remove it")

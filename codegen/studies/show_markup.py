@@ -78,7 +78,8 @@ def words(text: str) -> Markup:
 
 def name(text: str) -> Markup:
     plain = re.fullmatch("[A-Za-z]", text)
-    latex = _MATH_COMMANDS.get(text) or (text if plain else rf"\textit{{{escape_latex(text)}}}")
+    word = rf"\mathinner{{\textit{{{escape_latex(text)}}}}}"  # spaced from the next factor
+    latex = _MATH_COMMANDS.get(text) or (text if plain else word)
     return Markup(text, latex, f"<mi>{html.escape(text)}</mi>")
 
 
@@ -91,7 +92,7 @@ def subscript(base: str, index: str, text: str) -> Markup:
 
 
 def bracket(inner: Markup, pair: str = "()") -> Markup:
-    left, right = pair
+    left, right = pair[0], pair[1]
     return Markup(
         f"{left}{inner.text}{right}",
         f"{left}{inner.latex}{right}",  # \left and \right would forbid a line break inside

@@ -5,9 +5,9 @@ import sympy
 
 from pfdgen.spec.algebra import apply, size, substitute
 from pfdgen.spec.errors import FormulaError
-from pfdgen.spec.numeric import evaluate
-from pfdgen.spec.problem import Problem, X, Y
-from pfdgen.symbolic.calculus import INSIDE, ZERO, differentiate, freeze_branches, freeze_kinks
+from pfdgen.spec.problem import Problem, X
+from pfdgen.symbolic.calculus import ZERO, differentiate
+from pfdgen.symbolic.edges import Edge
 from pfdgen.symbolic.scan import spread, vanishes
 
 _HIGHEST_ORDER = 8  # of a zero that l'Hôpital's rule will cancel
@@ -18,11 +18,11 @@ _LARGEST_FOR_SYMPY = 80  # nodes: its limit() is general, but has no bound on it
 def axis_limit(expr: sympy.Expr, problem: Problem) -> sympy.Expr | None:
     """The limit as r goes to 0, or None where plain evaluation gives it."""
     (_, radius), heights = problem.bounds
-    at = {**problem.defaults, Y: spread(*heights, 37)}
-    on_axis, nearby = (evaluate(expr, {**at, X: r}) for r in (0.0, 1e-3 * radius))
+    zs = spread(*heights, 37)
+    on_axis, nearby = (problem.evaluate(expr, r, zs) for r in (0.0, 1e-3 * radius))
     if np.all(np.isfinite(on_axis) | ~np.isfinite(nearby)):
         return None
-    return _limit(freeze_branches(expr, X, INSIDE * problem.domain[0][1]), problem)
+    return _limit(Edge.of("left", problem).freeze_jumps(expr), problem)
 
 
 def _limit(expr: sympy.Expr, problem: Problem) -> sympy.Expr:
@@ -50,7 +50,7 @@ def _limit(expr: sympy.Expr, problem: Problem) -> sympy.Expr:
 
 def _cancel(expr: sympy.Expr, problem: Problem) -> sympy.Expr:
     """By l'Hôpital's rule, and for roots and logarithms, which that cannot cancel, by sympy."""
-    expr = freeze_kinks(expr, X, INSIDE * problem.domain[0][1])
+    expr = Edge.of("left", problem).freeze_kinks(expr)
     top, bottom = expr.as_numer_denom()
     for _ in range(_HIGHEST_ORDER + 1):
         if size(top) + size(bottom) > _LARGEST_QUOTIENT:

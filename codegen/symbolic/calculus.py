@@ -1,17 +1,14 @@
-"""Derivatives and one-sided values of real functions, branch by branch."""
+"""Derivatives of real functions, branch by branch."""
 
 import functools
 
 import sympy
 
 from pfdgen.spec import limits
-from pfdgen.spec.algebra import apply, choose, compare, size, substitute
+from pfdgen.spec.algebra import apply, choose, compare, size
 from pfdgen.spec.errors import FormulaError
 
 ZERO = sympy.S.Zero
-
-# How far inside the domain, as a share of its width, a comparison on a side is decided.
-INSIDE = sympy.Rational(1, 10**12)
 
 
 def differentiate(expr: sympy.Expr, variable: sympy.Symbol) -> sympy.Expr:
@@ -46,7 +43,7 @@ def differentiate(expr: sympy.Expr, variable: sympy.Symbol) -> sympy.Expr:
         if isinstance(node, sympy.Abs):
             return sympy.sign(args[0]) * slope(args[0])
         if isinstance(node, sympy.Min | sympy.Max):
-            condition, first, rest = _contest(node)
+            condition, first, rest = contest(node)
             return choose(condition, slope(first), slope(rest))
         return sympy.Add(*(node.fdiff(i) * slope(arg) for i, arg in enumerate(args, 1)))
 
@@ -71,54 +68,8 @@ def _relative_slope(base: sympy.Expr) -> tuple[sympy.Expr, sympy.Expr] | None:
     return None
 
 
-def _contest(node: sympy.Min | sympy.Max) -> tuple[sympy.Basic, sympy.Expr, sympy.Expr]:
+def contest(node: sympy.Min | sympy.Max) -> tuple[sympy.Basic, sympy.Expr, sympy.Expr]:
     """When the first argument wins, that argument, and the extremum of the others."""
     first, rest = node.args[0], node.func(*node.args[1:])
     relation = sympy.Le if isinstance(node, sympy.Min) else sympy.Ge
     return compare(relation, first, rest), first, rest
-
-
-def freeze_branches(expr: sympy.Expr, variable: sympy.Symbol, value: sympy.Expr) -> sympy.Expr:
-    """The expression with each where and sign on the branch that it takes at variable = value."""
-    decided = {
-        node: substitute(node, {variable: value})
-        for node in expr.atoms(sympy.Rel, sympy.sign)
-        if node.has(variable)
-    }
-    return substitute(expr, decided)
-
-
-def freeze_kinks(expr: sympy.Expr, variable: sympy.Symbol, value: sympy.Expr) -> sympy.Expr:
-    """The same for abs, min and max, so that a derivative at a kink is the one from that side."""
-
-    def branch(node: sympy.Expr) -> sympy.Expr:
-        if isinstance(node, sympy.Abs):
-            return freeze_branches(sympy.sign(node.args[0]) * node.args[0], variable, value)
-        condition, first, rest = _contest(node)
-        return choose(substitute(condition, {variable: value}), first, freeze(rest))
-
-    def freeze(node: sympy.Expr) -> sympy.Expr:
-        kinks = (sympy.Abs, sympy.Min, sympy.Max)
-        return node.replace(lambda part: isinstance(part, kinks) and part.has(variable), branch)
-
-    return freeze(expr)
-
-
-def on_edge(
-    expr: sympy.Expr, variable: sympy.Symbol, edge: sympy.Expr, opposite: sympy.Expr
-) -> sympy.Expr:
-    """The value at variable = edge, seen from inside if there is a jump along the edge itself.
-
-    Where the value is undefined the variable stays, and the solver reports the point.
-    """
-    inside = edge + INSIDE * (opposite - edge)
-    try:
-        expr = freeze_branches(expr, variable, inside)
-        cuts = {
-            angle: apply(sympy.sign, substitute(angle.args[0], {variable: inside})) * angle
-            for angle in expr.atoms(sympy.atan2)
-            if substitute(angle.args[0], {variable: edge}) == 0
-        }
-        return substitute(substitute(expr, cuts), {variable: edge})
-    except FormulaError:
-        return expr

@@ -12,7 +12,8 @@ from pfdgen.spec.numeric import evaluate
 from pfdgen.spec.problem import SIDES, Formula, Piece, Place, Problem, X, Y
 from pfdgen.symbolic.axis import axis_limit
 from pfdgen.symbolic.box import balance_box
-from pfdgen.symbolic.calculus import ZERO, differentiate, on_edge
+from pfdgen.symbolic.calculus import ZERO, differentiate
+from pfdgen.symbolic.edges import Edge
 from pfdgen.symbolic.jumps import Fluxes, check_no_delta, check_periodic, find_switches
 from pfdgen.symbolic.scheme import Condition, Datum, Scheme
 
@@ -39,11 +40,6 @@ def derive_scheme(problem: Problem) -> Scheme:
         },
         stencil=balance_box(problem.kx.expr, problem.ky.expr, problem.q.expr),
     )
-
-
-def on_side(expr: sympy.Expr, side: str, problem: Problem) -> sympy.Expr:
-    axis, end = divmod(SIDES.index(side), 2)
-    return on_edge(expr, (X, Y)[axis], problem.domain[axis][end], problem.domain[axis][1 - end])
 
 
 @contextmanager
@@ -95,28 +91,28 @@ def _condition(piece: Piece, side: str, problem: Problem) -> Condition:
     def default(expr: sympy.Expr, key: str) -> Formula:
         return Formula(expr, replace(piece.place, key=f"{piece.place.key}.{key}"))
 
-    def datum(formula: Formula) -> Datum:
-        along_side = replace(formula, expr=on_side(formula.expr, side, problem))
-        return _datum(along_side, problem, _reaches_axis(piece, side, problem))
+    edge, reaches_axis = Edge.of(side, problem), _reaches_axis(piece, side, problem)
 
-    alpha = (piece.alpha or default(sympy.S.One, "alpha")) if piece.kind == "robin" else None
+    def datum(formula: Formula) -> Datum:
+        return _datum(replace(formula, expr=edge.on(formula.expr)), problem, reaches_axis)
+
+    alpha = datum(piece.alpha or default(sympy.S.One, "alpha")) if piece.kind == "robin" else None
     value = piece.value or default(ZERO, "value")
     if piece.value is None and problem.exact:
+        u = problem.exact.expr
         with _blame(problem.exact.place):
-            expr = _boundary_value(problem.exact.expr, piece, alpha, side, problem)
+            expr = edge.from_inside(u if piece.kind == "dirichlet" else _inflow(u, side, problem))
+            if alpha:
+                expr += alpha.expr * edge.from_inside(u)
         value = default(expr, "value (derived from u)")
-    return Condition(piece.kind, piece.place, piece.span, datum(value), alpha and datum(alpha))
+    return Condition(piece.kind, piece.place, piece.span, datum(value), alpha)
 
 
-def _boundary_value(
-    u: sympy.Expr, piece: Piece, alpha: Formula | None, side: str, problem: Problem
-) -> sympy.Expr:
-    """φ = u, or ψ = k ∂u/∂n + α u."""
-    if piece.kind == "dirichlet":
-        return u
+def _inflow(u: sympy.Expr, side: str, problem: Problem) -> sympy.Expr:
+    """k ∂u/∂n."""
     axis, end = divmod(SIDES.index(side), 2)
     flux = _fluxes(u, problem)[axis]
-    return (flux if end else -flux) + (alpha.expr * u if alpha else 0)
+    return flux if end else -flux
 
 
 def _reaches_axis(piece: Piece, side: str, problem: Problem) -> bool:

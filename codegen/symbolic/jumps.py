@@ -5,10 +5,10 @@ import sympy
 
 from pfdgen.spec.algebra import compare
 from pfdgen.spec.errors import SpecError
-from pfdgen.spec.numeric import evaluate
 from pfdgen.spec.problem import Formula, Problem, X, Y
-from pfdgen.symbolic.calculus import ZERO, on_edge
-from pfdgen.symbolic.scan import find_jump, find_point_source, magnitude, sample, spread
+from pfdgen.symbolic.calculus import ZERO
+from pfdgen.symbolic.edges import Edge
+from pfdgen.symbolic.scan import Array, find_jump, find_point_source, magnitude, sample, spread
 
 Fluxes = tuple[sympy.Expr, sympy.Expr]
 
@@ -84,7 +84,6 @@ def check_periodic(exact: Formula, fluxes: Fluxes, problem: Problem) -> None:
     for axis, (side, opposite) in enumerate((("left", "right"), ("bottom", "top"))):
         if problem.sides[side][0].kind != "periodic":
             continue
-        along, across = (X, Y) if axis == 0 else (Y, X)
         low, high = problem.domain[axis]
         points = spread(*problem.bounds[1 - axis], 37)
         k, flux = (problem.kx, problem.ky)[axis], fluxes[axis]
@@ -92,11 +91,7 @@ def check_periodic(exact: Formula, fluxes: Fluxes, problem: Problem) -> None:
             ("u", exact.expr, magnitude(exact.expr, problem)),
             ("the flux of u", flux, _flux_scale(exact, k, flux, float(high - low), problem)),
         ):
-            at = {**problem.defaults, across: points}
-            first, second = (
-                evaluate(on_edge(expr, along, edge, other), {**at, along: float(edge)})
-                for edge, other in ((low, high), (high, low))
-            )
+            first, second = (_along_side(expr, name, points, problem) for name in (side, opposite))
             with np.errstate(invalid="ignore"):
                 gaps = np.nan_to_num(abs(first - second), nan=0.0)
             worst = int(np.argmax(gaps))
@@ -108,3 +103,9 @@ def check_periodic(exact: Formula, fluxes: Fluxes, problem: Problem) -> None:
                     f"{second[worst]:.10g} on the {opposite}",
                     "make the domain a whole number of periods, or change the sides' type",
                 )
+
+
+def _along_side(expr: sympy.Expr, side: str, points: Array, problem: Problem) -> Array:
+    edge = Edge.of(side, problem)
+    x, y = (float(edge.position) if axis == edge.variable else points for axis in (X, Y))
+    return problem.evaluate(edge.from_inside(expr), x, y)

@@ -8,7 +8,7 @@ import sympy
 from pfdgen.spec.problem import SIDES, Problem, X, Y
 from pfdgen.symbolic import box
 from pfdgen.symbolic.calculus import ZERO
-from pfdgen.symbolic.derive import on_side
+from pfdgen.symbolic.edges import Edge
 from pfdgen.symbolic.scheme import Condition, Datum, Scheme
 
 Offset = tuple[int, int]
@@ -57,7 +57,7 @@ def value_at(datum: Datum, sides: tuple[str, ...], problem: Problem) -> sympy.Ex
 
 def restrict(expr: sympy.Expr, sides: tuple[str, ...], problem: Problem) -> sympy.Expr:
     for side in sides:
-        expr = on_side(expr, side, problem)
+        expr = Edge.of(side, problem).from_inside(expr)
     return expr
 
 

@@ -38,7 +38,7 @@ def spread(low: float, high: float, count: int) -> Array:
 
 def sample(expr: sympy.Basic, problem: Problem) -> Array:
     xs, ys = (spread(low, high, 65) for low, high in problem.bounds)
-    return evaluate(expr, {**problem.defaults, X: xs[:, None], Y: ys})
+    return problem.evaluate(expr, xs[:, None], ys)
 
 
 def magnitude(expr: sympy.Expr, problem: Problem) -> float:
@@ -85,8 +85,8 @@ def find_jump(expr: sympy.Expr, along: sympy.Symbol, scale: float, problem: Prob
     slope = differentiate(expr, along)
 
     def probe(points: Array) -> Array:
-        at = {**problem.defaults, along: points, across: lines}
-        return np.array([points, evaluate(expr, at), evaluate(slope, at)])
+        x, y = (points, lines) if along == X else (lines, points)
+        return np.array([points, problem.evaluate(expr, x, y), problem.evaluate(slope, x, y)])
 
     left, right = probe(np.tile(cuts[:-1], _LINES)), probe(np.tile(cuts[1:], _LINES))
     for _ in range(_COARSE_HALVINGS):
@@ -107,7 +107,7 @@ def _unexplained(left: Array, right: Array) -> Array:
     """The change between two (position, value, slope) that their slopes do not account for."""
     with np.errstate(all="ignore"):
         change = right[1] - left[1] - (right[0] - left[0]) * (left[2] + right[2]) / 2
-    return np.nan_to_num(abs(change), nan=0.0)
+    return np.where(np.isnan(change), 0.0, abs(change))
 
 
 def _pin_jump(
@@ -147,7 +147,7 @@ def find_point_source(flux: sympy.Expr, problem: Problem) -> Point | None:
     window = bounds
     for _ in range(14):  # each round narrows the window eightfold
         xs, ys = spread(window[0, 0], window[0, 1], 32), spread(window[1, 0], window[1, 1], 32)
-        values = abs(evaluate(flux, {**problem.defaults, X: xs[:, None], Y: ys}))
+        values = abs(problem.evaluate(flux, xs[:, None], ys))
         i, j = np.unravel_index(np.argmax(np.nan_to_num(values, nan=0.0)), values.shape)
         peak = np.array([[xs[i]], [ys[j]]])
         window = np.clip(peak + np.diff(window) * [-1 / 16, 1 / 16], bounds[:, :1], bounds[:, 1:])
