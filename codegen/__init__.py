@@ -1,1 +1,34 @@
-"""pfdgen compiles a steady diffusion problem into a fast parallel solver."""
+"""pfdgen compiles a steady diffusion problem into a fast parallel solver.
+
+The names in `__all__` are the public interface. Every submodule is private.
+"""
+
+import importlib
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from pfdgen.result import Result, load_result
+    from pfdgen.runtime.errors import InputError, SetupError
+    from pfdgen.solver import Solver, build
+
+__all__ = ["InputError", "Result", "SetupError", "Solver", "build", "load_result"]
+
+# They are imported on first use, so that reading a result or `pfdgen --help` needs no sympy.
+_HOMES = {
+    "InputError": "runtime.errors",
+    "SetupError": "runtime.errors",
+    "Result": "result",
+    "load_result": "result",
+    "Solver": "solver",
+    "build": "solver",
+}
+
+
+def __getattr__(name: str) -> object:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'pfdgen' has no attribute {name!r}")
+    return getattr(importlib.import_module(f"pfdgen.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

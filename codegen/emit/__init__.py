@@ -1,0 +1,5 @@
+"""Scheme to sources: the Pythran kernels, the driver, and the description that the runtime reads."""
+
+from pfdgen.emit.sources import Sources, emit_sources
+
+__all__ = ["Sources", "emit_sources"]

@@ -1,0 +1,61 @@
+"""The contents of problem.json, which runtime/model.py reads."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import PurePath
+from typing import Any
+
+from pfdgen.emit.fields import piece_field
+from pfdgen.spec.problem import Place
+from pfdgen.symbolic.scheme import Condition, Datum, Scheme
+
+
+def describe_problem(
+    scheme: Scheme, fields: Mapping[str, Datum], tabulated: Sequence[str]
+) -> dict[str, Any]:
+    problem = scheme.problem
+    numbers = {name: number for number, name in enumerate(fields)}
+
+    def piece(side: str, number: int, condition: Condition) -> dict[str, Any]:
+        start, stop, value, alpha = (
+            numbers.get(piece_field(side, number, part))
+            for part in ("start", "stop", "value", "alpha")
+        )
+        return {
+            "kind": condition.kind,
+            "place": _place(condition.place),
+            "span": None if start is None else [start, stop],
+            "value": value,
+            "alpha": alpha,
+        }
+
+    return {
+        "generator": "pfdgen",
+        "name": problem.name,
+        "spec": problem.text,
+        "axisymmetric": problem.axisymmetric,
+        "domain": [[float(end) for end in ends] for ends in problem.domain],
+        "grid": problem.grid,
+        "parameters": {parameter.name: parameter.default for parameter in problem.parameters},
+        "probes": problem.probes,
+        "fields": [
+            {"place": _place(datum.place), "jumps": bool(datum.switches)}
+            for datum in fields.values()
+        ],
+        "coefficients": {
+            "kx": numbers["kx"],
+            "ky": numbers["ky"],
+            "q": numbers["q"],
+            "F": numbers["source"],
+        },
+        "exact": numbers.get("exact"),
+        "tabulated": tabulated,
+        "sides": {
+            side: [piece(side, number, condition) for number, condition in enumerate(conditions)]
+            for side, conditions in scheme.sides.items()
+        },
+    }
+
+
+def _place(place: Place) -> str:
+    """Without the folder, so that the file is the same wherever it is built."""
+    return f"{PurePath(place.file).name}:{place.line}: {place.key}"

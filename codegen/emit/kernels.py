@@ -1,0 +1,196 @@
+"""Deciding what the kernels of a problem compute, as records for the templates."""
+
+import re
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass
+
+import sympy
+
+from pfdgen.emit.printer import MATH_FUNCTIONS, UnprintableError, print_code
+from pfdgen.spec.problem import SIDES, X, Y
+from pfdgen.symbolic import box
+from pfdgen.symbolic.scheme import Datum, Scheme
+
+Assignments = tuple[tuple[str, str], ...]
+
+# A coefficient with more operations than this at each node is cheaper to load than to compute.
+_CHEAP = 12
+_PRIME = 1_000_000_007
+
+# The stencil's entries: their coefficient, and where a table of that holds them.
+_ENTRIES = {
+    "west": ("kx", "i, j"),
+    "east": ("kx", "i + 1, j"),
+    "south": ("ky", "i, j"),
+    "north": ("ky", "i, j + 1"),
+    "reaction": ("q", "i, j"),
+}
+_ROW_GEOMETRY = {
+    X: "gx[POINT, i]",
+    box.X_WEST: "gx[FACE, i]",
+    box.X_EAST: "gx[FACE, i + 1]",
+    box.SIZE_X: "gx[SIZE, i]",
+    box.REACH_WEST: "gx[REACH, i]",
+    box.REACH_EAST: "gx[REACH, i + 1]",
+}
+_COLUMN_GEOMETRY = {
+    Y: "gy[POINT, j]",
+    box.Y_SOUTH: "gy[FACE, j]",
+    box.Y_NORTH: "gy[FACE, j + 1]",
+    box.SIZE_Y: "gy[SIZE, j]",
+    box.REACH_SOUTH: "gy[REACH, j]",
+    box.REACH_NORTH: "gy[REACH, j + 1]",
+}
+_HALF_HY, _REACH_Y = sympy.symbols("half_hy reach_y")
+_INTERIOR = {
+    box.Y_SOUTH: Y - _HALF_HY,
+    box.Y_NORTH: Y + _HALF_HY,
+    box.SIZE_Y: box.HY,
+    box.REACH_SOUTH: _REACH_Y,
+    box.REACH_NORTH: _REACH_Y,
+}
+
+
+@dataclass(frozen=True)
+class Function:
+    """A formula as a function of x, y and the parameters. One with jumps has a `region`."""
+
+    name: str
+    assignments: Assignments
+    code: str
+    on_axis: str | None
+    region: str | None
+
+
+@dataclass(frozen=True)
+class SideTerms:
+    """What a side adds to the equations of its nodes."""
+
+    name: str
+    index: str  # the index that is constant along it
+    fixed: str | None  # whether the node is a Dirichlet node
+    robin: str | None  # S α
+
+
+@dataclass(frozen=True)
+class Kernels:
+    header: Assignments
+    axisymmetric: bool
+    imports: tuple[str, ...]
+    parameters: tuple[str, ...]
+    fields: tuple[Function, ...]
+    tabulated: tuple[str, ...]
+    reacts: bool
+    row_scalars: Assignments
+    interior: Assignments
+    boundary: Assignments
+    sides: tuple[SideTerms, ...]
+
+
+def plan_kernels(scheme: Scheme, fields: Mapping[str, Datum]) -> Kernels:
+    tabulated = tuple(name for name in ("kx", "ky", "q") if _needs_table(scheme, fields[name]))
+    entries = {
+        entry: (
+            sympy.Symbol(f"{name}_table[{index}]")
+            if name in tabulated
+            else getattr(scheme.stencil, entry)
+        )
+        for entry, (name, index) in _ENTRIES.items()
+    }
+    if entries["reaction"] == 0:
+        del entries["reaction"]
+    used = set().union(*(expr.free_symbols for expr in entries.values())) | {box.SIZE_X}
+    parameters = [parameter.symbol for parameter in scheme.problem.parameters]
+    scalars = _ROW_GEOMETRY | {p: f"parameters[{n}]" for n, p in enumerate(parameters)}
+    functions = tuple(_function(name, datum) for name, datum in fields.items())
+    interior = _node({entry: expr.xreplace(_INTERIOR) for entry, expr in entries.items()})
+    called = set(re.findall(r"(\w+)\(", repr((functions, interior))))
+    return Kernels(
+        header=_header(scheme),
+        axisymmetric=scheme.problem.axisymmetric,
+        imports=tuple(sorted(called & {*MATH_FUNCTIONS.values(), "pow", "sqrt"})),
+        parameters=tuple(p.name for p in parameters),
+        fields=functions,
+        tabulated=tabulated,
+        reacts="reaction" in entries,
+        row_scalars=tuple((s.name, code) for s, code in scalars.items() if s in used),
+        interior=interior,
+        boundary=_node(entries),
+        sides=tuple(_side_terms(scheme, number) for number in range(4)),
+    )
+
+
+def _needs_table(scheme: Scheme, datum: Datum) -> bool:
+    """Averages, the axis and the two halves of a periodic seam have no single closed form."""
+    seams = {
+        c for c, side in ((X, "left"), (Y, "bottom")) if scheme.sides[side][0].kind == "periodic"
+    }
+    special = datum.switches or datum.on_axis is not None or seams & datum.expr.free_symbols
+    return bool(special) or _cost(datum.expr) > _CHEAP
+
+
+def _cost(expr: sympy.Basic) -> int:
+    """Operations at each node. What does not vary along a row is computed once for the row."""
+    if expr.is_Atom or not expr.has(Y):
+        return 0
+    if expr.is_Pow and expr.exp.is_Integer and expr.exp > 0:
+        return _cost(expr.base) + int(expr.exp).bit_length()
+    if expr.is_Add or expr.is_Mul:
+        return sum(_cost(argument) + argument.has(Y) for argument in expr.args)
+    return _CHEAP + 1
+
+
+def _node(entries: Mapping[str, sympy.Expr]) -> Assignments:
+    used = set().union(*(expr.free_symbols for expr in entries.values()))
+    geometry = [(s.name, code) for s, code in _COLUMN_GEOMETRY.items() if s in used]
+    return (*geometry, *((entry, print_code(expr)) for entry, expr in entries.items()))
+
+
+def _function(name: str, datum: Datum) -> Function:
+    shared, expr = [], datum.expr
+    # A shared part would be evaluated outside the condition that guards it.
+    if not expr.has(sympy.Piecewise):
+        shared, (expr,) = sympy.cse(expr, sympy.numbered_symbols("part", start=1))
+    return Function(
+        name=name,
+        assignments=tuple((symbol.name, print_code(part)) for symbol, part in shared),
+        code=print_code(expr),
+        on_axis=None if datum.on_axis is None else print_code(datum.on_axis),
+        region=_region(datum.switches) if datum.switches else None,
+    )
+
+
+def _region(switches: tuple[sympy.Rel, ...]) -> str:
+    """The signs of the slopes reveal a layer or an inclusion that is thinner than a cell."""
+    tests = [print_code(switch) for switch in switches]
+    for switch in switches:
+        for coordinate in (X, Y):
+            slope = (switch.lhs - switch.rhs).diff(coordinate)
+            if slope.has(X, Y):
+                with suppress(UnprintableError):
+                    tests.append(f"({print_code(slope)} > 0)")
+    unique = dict.fromkeys(tests)
+    return " + ".join(f"{pow(2, n, _PRIME)} * {test}" for n, test in enumerate(unique))
+
+
+def _side_terms(scheme: Scheme, number: int) -> SideTerms:
+    kinds = {condition.kind for condition in scheme.sides[SIDES[number]]}
+    index, along = ("i", "gy[{}, j]") if number < 2 else ("j", "gx[{}, i]")
+    end = ("LOW", "HIGH")[number % 2]
+    return SideTerms(
+        name=SIDES[number].upper(),
+        index=index,
+        fixed=along.format(f"FIXED_{end}") if "dirichlet" in kinds else None,
+        robin=along.format(f"ROBIN_{end}") if "robin" in kinds else None,
+    )
+
+
+def _header(scheme: Scheme) -> Assignments:
+    (x0, x1), (y0, y1) = (map(print_code, ends) for ends in scheme.problem.domain)
+    data = {"kx": scheme.kx, "ky": scheme.ky, "q": scheme.q, "u": scheme.exact}
+    return (
+        ("domain", f"[{x0}, {x1}] x [{y0}, {y1}]"),
+        *((name, print_code(datum.expr)) for name, datum in data.items() if datum is not None),
+        *((side, ", ".join(c.kind for c in scheme.sides[side])) for side in SIDES),
+    )

@@ -1,0 +1,79 @@
+"""Sympy expressions as Pythran code.
+
+Only the nodes listed here can be printed, and every number is a float, so the code never divides
+integers and holds nothing but what the expression means.
+"""
+
+import sympy
+from sympy.logic.boolalg import BooleanAtom
+
+MATH_FUNCTIONS = {
+    getattr(sympy, name): name
+    for name in "acos asin atan atan2 cos cosh erf exp log sin sinh tan tanh".split()
+}
+_BUILTINS = {sympy.Abs: "abs", sympy.Min: "min", sympy.Max: "max"}
+_JOINS = {sympy.And: " and ", sympy.Or: " or "}
+# Larger integer powers go to pow(), and smaller ones become multiplications.
+_LARGEST_UNROLLED = 16
+
+
+class UnprintableError(TypeError):
+    """An expression that the earlier stages should not have let through."""
+
+
+def print_code(expr: sympy.Basic) -> str:
+    if isinstance(expr, BooleanAtom):
+        return str(bool(expr))
+    if expr.is_Symbol:
+        return str(expr.name)
+    if expr.is_Number or expr.is_NumberSymbol:
+        return repr(float(expr))
+    if expr.is_Add:
+        terms = " + ".join(print_code(term) for term in expr.as_ordered_terms())
+        return terms.replace(" + -", " - ")
+    if expr.is_Mul or expr.is_Pow:
+        return _product(expr)
+    if expr.is_Relational:
+        return f"({print_code(expr.lhs)} {expr.rel_op} {print_code(expr.rhs)})"
+    return _call(expr)
+
+
+def _call(expr: sympy.Basic) -> str:
+    if isinstance(expr, sympy.Piecewise) and expr.args[-1].cond is sympy.true:
+        *branches, (otherwise, _) = expr.args
+        choices = "".join(f"{print_code(v)} if {print_code(c)} else " for v, c in branches)
+        return f"({choices}{print_code(otherwise)})"
+    arguments = [print_code(argument) for argument in expr.args]
+    if expr.func in _JOINS:
+        return f"({_JOINS[expr.func].join(arguments)})"
+    if expr.func is sympy.Not:
+        return f"(not {arguments[0]})"
+    if expr.func is sympy.sign:
+        return f"(1.0 if {arguments[0]} > 0 else -1.0 if {arguments[0]} < 0 else 0.0)"
+    if name := MATH_FUNCTIONS.get(expr.func) or _BUILTINS.get(expr.func):
+        return f"{name}({', '.join(arguments)})"
+    raise UnprintableError(f"cannot emit {expr.func.__name__}")
+
+
+def _product(expr: sympy.Expr) -> str:
+    coefficient, rest = expr.as_coeff_Mul()
+    above = [] if abs(coefficient) == 1 else [repr(float(abs(coefficient)))]
+    below = []
+    for factor in rest.as_ordered_factors():
+        base, exponent = factor.args if factor.is_Pow else (factor, sympy.S.One)
+        if exponent.is_Number and exponent < 0:
+            below.append(_power(base, -exponent))
+        else:
+            above.append(_power(base, exponent))
+    return ("-" if coefficient < 0 else "") + " / ".join([" * ".join(above) or "1.0", *below])
+
+
+def _power(base: sympy.Expr, exponent: sympy.Expr) -> str:
+    code = print_code(base)
+    if not exponent.is_Rational or exponent.q > 2 or exponent.p > _LARGEST_UNROLLED:
+        return f"pow({code}, {print_code(exponent)})"
+    if exponent.q == 2:
+        code = f"sqrt({code})"
+    elif base.is_Add or base.is_Mul or base.is_Pow or code.startswith("-"):
+        code = f"({code})"
+    return code if exponent.p == 1 else f"{code}**{exponent.p}"

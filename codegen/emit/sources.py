@@ -1,0 +1,54 @@
+"""Rendering a solver's files."""
+
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import jinja2
+
+from pfdgen.emit.description import describe_problem
+from pfdgen.emit.fields import list_fields
+from pfdgen.emit.kernels import plan_kernels
+from pfdgen.symbolic import Scheme
+
+_TEMPLATES = jinja2.Environment(
+    loader=jinja2.PackageLoader("pfdgen.templates", ""),
+    undefined=jinja2.StrictUndefined,
+    trim_blocks=True,
+    lstrip_blocks=True,
+    keep_trailing_newline=True,
+    autoescape=False,
+)
+
+
+@dataclass(frozen=True)
+class Sources:
+    """`visible` are the folder's files by name, and `modules` the Pythran sources to compile."""
+
+    visible: Mapping[str, str]
+    modules: Mapping[str, str]
+
+
+def emit_sources(scheme: Scheme) -> Sources:
+    """The spec's own text and names go into problem.json alone, and never into code."""
+    fields = list_fields(scheme)
+    plan = plan_kernels(scheme, fields)
+    kernels = _render("kernels.py.j2", kernels=plan)
+    description = describe_problem(scheme, fields, plan.tabulated)
+    return Sources(
+        visible={
+            "solve.py": _render("solve.py.j2", kernels=plan),
+            "kernels.py": kernels,
+            "problem.json": json.dumps(description, indent=1) + "\n",
+        },
+        modules={
+            "kernels": kernels,
+            "cycle_single": _render("cycle.py.j2", real="float32", tiny=1e-35),
+            "cycle_double": _render("cycle.py.j2", real="float64", tiny=1e-290),
+            "vectors": _render("vectors.py.j2"),
+        },
+    )
+
+
+def _render(template: str, **context: object) -> str:
+    return _TEMPLATES.get_template(template).render(context)

@@ -1,0 +1,107 @@
+"""Preconditioned conjugate gradients, restarted from the true residual until that is small."""
+
+import math
+
+from .errors import InputError
+from .method import Outcome
+from .monitor import Monitor
+from .preconditioners import Preconditioner
+from .system import Residual, System
+
+# One run of the recurrence is trusted to reduce the residual this far.
+_TRUSTED = 1e-12
+
+
+class ConjugateGradients:
+    def __init__(self, system: System, preconditioner: Preconditioner) -> None:
+        self._system = system
+        self._adopt(preconditioner)
+
+    def solve(self, start: Residual, b_norm: float, tol: float, monitor: Monitor) -> Outcome:
+        system, residual, target = self._system, start, tol * b_norm
+        stop = None
+        while residual.norm > target and not stop:
+            before = residual.norm
+            reached = self._iterate(before, max(target, _TRUSTED * before), b_norm, monitor)
+            if not reached and not monitor.stop and (better := self._preconditioner.stronger()):
+                self._adopt(better)
+                residual = system.residual(system.w, system.r)
+                continue
+            residual = system.residual(system.w, system.r)
+            stalled = not residual.norm < before / 2
+            # Just under the floor, a restart removes the rounding errors that w has collected.
+            if reached and residual.norm <= residual.floor:
+                hopeless = stalled or target < residual.floor / 3 or monitor.stop
+                stop = "rounding" if hopeless else None
+            else:
+                stop = monitor.stop or ("stagnation" if stalled else None)
+        if residual.norm <= target or not stop:
+            stop = "tolerance" if residual.norm <= target else "stagnation"
+        return Outcome(stop, residual, self._notes(stop, residual, b_norm, tol))
+
+    def check_definite(self, complaint: str, monitor: Monitor) -> None:
+        """K has no positive entry off its diagonal, so it is definite just if K⁻¹ V > 0."""
+        system = self._system
+        system.r.fill(0)
+        system.add_volumes(system.r, 1 / system.volume)
+        for side, line in system.grid.side_lines(system.r):
+            line[side.fixed] = 0
+        norm = math.sqrt(system.total(system.r**2))
+        reached = not norm or self._iterate(norm, 1e-8 * norm, norm, monitor)
+        w = system.w[system.layout.owned]
+        lowest, highest = (system.world.max(float((s * w).max(initial=0))) for s in (-1, 1))
+        if not reached or lowest > 1e-4 * highest:
+            raise InputError(f"{complaint}, so much that the operator is not positive definite")
+        system.w.fill(0)
+
+    def _adopt(self, preconditioner: Preconditioner) -> None:
+        self._preconditioner = preconditioner
+        self._direction = self._system.layout.zeros(preconditioner.feed.dtype)
+
+    def _iterate(self, norm: float, target: float, b_norm: float, monitor: Monitor) -> bool:
+        """Whether the recurrence brought ‖r‖ from `norm` down to `target`.
+
+        The preconditioner is fed r / ‖r‖, which keeps it in range in any units and precision.
+        The scale cancels in α p.
+        """
+        system, preconditioner, p = self._system, self._preconditioner, self._direction
+        kernels, world, feed = system.kernels, system.world, preconditioner.feed
+        halo = system.halo(p.dtype)
+        fed_norm, previous_rz, allowed = norm, math.inf, norm * preconditioner.slack
+        system.vectors.rescale(feed, system.r, 1 / norm, system.layout.box, system.threads)
+        while not monitor.stop:
+            z, feed_z = preconditioner.apply()
+            rz = world.sum(feed_z)[0] * fed_norm
+            halo(z, z)
+            (curvature,) = world.sum(kernels.turn(p, z, rz / previous_rz, *system.operator))
+            if not (0 < curvature < math.inf and 0 < rz < math.inf):
+                p.fill(0)
+                return False
+            (square,) = monitor.sum(
+                kernels.advance(
+                    system.w, system.r, p, feed, rz / curvature, 1 / norm, *system.operator
+                )
+            )
+            fed_norm, norm, previous_rz = norm, math.sqrt(square), rz
+            monitor.count("residual", norm / b_norm)
+            if norm <= target:
+                return True
+            allowed *= preconditioner.pace
+            if not norm < allowed:
+                break
+        return False
+
+    @staticmethod
+    def _notes(stop: str, residual: Residual, b_norm: float, tol: float) -> tuple[str, ...]:
+        if stop == "rounding":
+            return (
+                f"rounding keeps the residual at {residual.norm / b_norm:.1e}, above the "
+                f"tolerance {tol:g}: this is as close as double precision comes",
+            )
+        if stop == "tolerance" and residual.defect > max(1e3 * tol, 1e-13):
+            return (
+                "a few large terms dominate the residual, so u may be less accurate elsewhere "
+                f"than the tolerance suggests (local defect {residual.defect:.1e}); "
+                "use a smaller --tol, or the method multigrid",
+            )
+        return ()

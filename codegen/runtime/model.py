@@ -1,0 +1,75 @@
+"""What the compiler tells the runtime about a problem: the contents of problem.json."""
+
+import json
+from pathlib import Path
+from typing import Any, NamedTuple
+
+SIDES = ("left", "right", "bottom", "top")
+
+
+class Field(NamedTuple):
+    """A formula that the kernel `sample` evaluates, and its place in the spec."""
+
+    number: int
+    place: str
+    jumps: bool
+
+
+class Piece(NamedTuple):
+    kind: str
+    place: str
+    span: tuple[Field, Field] | None
+    value: Field | None
+    alpha: Field | None
+
+
+class Model(NamedTuple):
+    name: str
+    spec: str
+    axisymmetric: bool
+    domain: tuple[tuple[float, float], tuple[float, float]]
+    grid: tuple[int, int]
+    parameters: dict[str, float]
+    probes: list[list[float]]
+    coefficients: dict[str, Field]  # kx, ky, q and F
+    exact: Field | None
+    tabulated: list[str]  # the coefficients that the kernels read from arrays
+    sides: dict[str, list[Piece]]
+
+    @property
+    def axis_names(self) -> str:
+        return "rz" if self.axisymmetric else "xy"
+
+    def periodic(self, axis: int) -> bool:
+        return self.sides[SIDES[2 * axis]][0].kind == "periodic"
+
+    def point(self, x: float, y: float) -> str:
+        return f"{self.axis_names[0]} = {x:.6g}, {self.axis_names[1]} = {y:.6g}"
+
+
+def read_model(build: Path) -> Model:
+    data = json.loads((build / "problem.json").read_text(encoding="utf-8"))
+    fields = [Field(number, **field) for number, field in enumerate(data["fields"])]
+
+    def optional(number: int | None) -> Field | None:
+        return None if number is None else fields[number]
+
+    def piece(entry: dict[str, Any]) -> Piece:
+        span = entry["span"] and (fields[entry["span"][0]], fields[entry["span"][1]])
+        return Piece(
+            entry["kind"], entry["place"], span, optional(entry["value"]), optional(entry["alpha"])
+        )
+
+    return Model(
+        name=data["name"],
+        spec=data["spec"],
+        axisymmetric=data["axisymmetric"],
+        domain=(tuple(data["domain"][0]), tuple(data["domain"][1])),
+        grid=tuple(data["grid"]),
+        parameters=data["parameters"],
+        probes=data["probes"],
+        coefficients={name: fields[number] for name, number in data["coefficients"].items()},
+        exact=optional(data["exact"]),
+        tabulated=data["tabulated"],
+        sides={side: [piece(entry) for entry in data["sides"][side]] for side in SIDES},
+    )

@@ -1,0 +1,172 @@
+"""The solver's options, shared by solve.py, `pfdgen run` and Python."""
+
+import math
+import re
+from collections.abc import Callable, Iterable, Mapping
+from numbers import Integral, Real
+from pathlib import Path
+from typing import Any, NamedTuple, TypeVar
+
+import click
+
+from .errors import InputError
+
+METHODS = ("multigrid", "cg", "cg-jacobi", "cg-ic", "mr")
+
+_MOST_THREADS = 1024
+_MOST_INTERVALS = 10**9
+
+Command = TypeVar("Command", bound=Callable[..., Any])
+
+
+class Settings(NamedTuple):
+    """None stands for the default of the spec, the method or the machine."""
+
+    grid: tuple[int, int] | None = None
+    method: str = METHODS[0]
+    tol: float | None = None
+    max_iter: int | None = None
+    threads: int | None = None
+    parameters: Mapping[str, float] = {}
+    output: Path | None = None
+    start: Path | None = None
+    checkpoint: float | None = None
+
+    def check(self) -> None:
+        if self.grid is not None and not (
+            len(self.grid) == 2 and all(_whole(n, 2, _MOST_INTERVALS) for n in self.grid)
+        ):
+            raise InputError(
+                f"grid: needs two whole numbers of intervals from 2 to {_MOST_INTERVALS:,}, "
+                f"not {self.grid}"
+            )
+        if self.method not in METHODS:
+            raise InputError(f"method: {self.method!r} is not one of {', '.join(METHODS)}")
+        for name, value in (("tol", self.tol), ("checkpoint", self.checkpoint)):
+            if value is not None and not (_finite(value) and value > 0):
+                raise InputError(f"{name}: must be a positive number, not {value!r}")
+        if self.max_iter is not None and not _whole(self.max_iter, 0, math.inf):
+            raise InputError(f"max-iter: must be a whole number from 0, not {self.max_iter!r}")
+        if self.threads is not None and not _whole(self.threads, 1, _MOST_THREADS):
+            raise InputError(f"threads: must be from 1 to {_MOST_THREADS}, not {self.threads!r}")
+        if self.checkpoint is not None and self.output is None:
+            raise InputError("--checkpoint keeps the iterate in the output file: add --output FILE")
+
+
+def parse_grid(text: str) -> tuple[int, int]:
+    """500x1000, or 500 for 500x500."""
+    # The last letter of the class is Cyrillic.
+    match = re.fullmatch(r"\s*(\d{1,12})\s*(?:[x×*\u0445]\s*(\d{1,12})\s*)?", text, re.IGNORECASE)
+    if not match:
+        raise InputError(f"grid: cannot read {text!r}; write intervals as 500x1000, or as 500")
+    grid = int(match[1]), int(match[2] or match[1])
+    Settings(grid).check()
+    return grid
+
+
+def as_grid(value: Any) -> tuple[int, int]:
+    """A grid as Python code may give it: (M, N), one number for both, or text."""
+    if isinstance(value, str):
+        return parse_grid(value)
+    grid: Any = tuple(value) if isinstance(value, Iterable) else (value, value)
+    Settings(grid).check()
+    return int(grid[0]), int(grid[1])
+
+
+def parse_assignments(assignments: Iterable[str]) -> dict[str, float]:
+    """The values of --set NAME=VALUE."""
+    values: dict[str, float] = {}
+    for assignment in assignments:
+        name, equals, text = (part.strip() for part in assignment.partition("="))
+        if not (name and equals):
+            raise InputError(f"--set: cannot read {assignment!r}; write NAME=VALUE")
+        if name in values:
+            raise InputError(f"--set: {name} is set twice")
+        top, slash, bottom = text.replace("−", "-").partition("/")
+        try:
+            values[name] = float(top) / float(bottom) if slash else float(top)
+        except (ValueError, ZeroDivisionError):
+            hint = "use a decimal point" if "," in text else "write it as 0.25, 1/4 or 2.5e-1"
+            raise InputError(f"--set {name}: {text!r} is not a number; {hint}") from None
+    return values
+
+
+def resolve_parameters(
+    defaults: Mapping[str, float], changes: Mapping[str, float]
+) -> dict[str, float]:
+    for name, value in changes.items():
+        if name not in defaults:
+            known = f"it has {', '.join(defaults)}" if defaults else "it has none"
+            from difflib import get_close_matches
+
+            by_case = {known.lower(): known for known in defaults}
+            close = get_close_matches(str(name).lower(), by_case, 1)
+            hint = f". Did you mean {by_case[close[0]]}?" if close else ""
+            raise InputError(f"--set: the spec has no parameter {name!r}; {known}{hint}")
+        if not _finite(value):
+            raise InputError(f"--set {name}: must be a finite number, not {value!r}")
+    return {name: float(changes.get(name, default)) for name, default in defaults.items()}
+
+
+def solver_options(command: Command) -> Command:
+    file = click.Path(path_type=Path, readable=False)
+    options = [
+        click.option("--grid", metavar="MxN", help="Intervals along each axis [the spec's]."),
+        click.option(
+            "--method",
+            type=click.Choice(METHODS, case_sensitive=False),
+            help=f"[{METHODS[0]}]",
+        ),
+        click.option("--tol", type=float, metavar="X", help="Tolerance [1e-10; mr: 1e-6]."),
+        click.option("--max-iter", type=int, metavar="N", help="Give up after N iterations."),
+        click.option("--threads", type=int, metavar="T", help="Threads a rank [the free cores]."),
+        click.option("--set", multiple=True, metavar="NAME=VALUE", help="Change a parameter."),
+        click.option("--output", type=file, metavar="FILE", help="Write .npz, .vti or .csv."),
+        click.option("--start", type=file, metavar="FILE", help="Start from an earlier result."),
+        click.option(
+            "--checkpoint", type=float, metavar="SECONDS", help="Save the iterate this often."
+        ),
+        click.option("--json", is_flag=True, help="Print one JSON object."),
+        click.option("--quiet", is_flag=True, help="No progress, and no summary without --json."),
+    ]
+    for option in reversed(options):
+        command = option(command)
+    return command
+
+
+def read_settings(values: Mapping[str, Any]) -> Settings:
+    """From the values that click gives a command with `solver_options`."""
+    plain = ("tol", "max_iter", "threads", "output", "start", "checkpoint")
+    settings = Settings(
+        grid=None if values["grid"] is None else parse_grid(values["grid"]),
+        method=values["method"] or METHODS[0],
+        parameters=parse_assignments(values["set"]),
+        **{name: values[name] for name in plain},
+    )
+    settings.check()
+    return settings
+
+
+def solver_arguments(**values: Any) -> list[str]:
+    """Check the values of `solver_options`, and turn them back into a command line."""
+    read_settings(values)
+    arguments = []
+    for name, value in values.items():
+        flag = "--" + name.replace("_", "-")
+        if value is True:
+            arguments.append(flag)
+        elif isinstance(value, tuple):
+            arguments += [f"{flag}={item}" for item in value]
+        elif value is not None and value is not False:
+            arguments.append(f"{flag}={value}")
+    return arguments
+
+
+def _whole(value: Any, least: int, most: float) -> bool:
+    return (
+        isinstance(value, Integral) and not isinstance(value, bool) and least <= int(value) <= most
+    )
+
+
+def _finite(value: Any) -> bool:
+    return isinstance(value, Real) and math.isfinite(value)

@@ -1,0 +1,107 @@
+"""Building and solving from Python."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from pfdgen.compiler import compile_spec
+from pfdgen.result import Result, result_from_meta
+from pfdgen.runtime.binaries import load_module
+from pfdgen.runtime.options import METHODS, Settings, as_grid
+from pfdgen.runtime.run import Run
+from pfdgen.runtime.world import World
+
+if TYPE_CHECKING:
+    from mpi4py import MPI
+
+
+class Solver:
+    """A compiled problem, as `build` returns it."""
+
+    def __init__(self, folder: Path, build: Path) -> None:
+        self._folder, self._build = folder, build.absolute()
+        load_module(self._build, "kernels")  # from now on a rebuild leaves this build alone
+
+    @property
+    def folder(self) -> Path:
+        """The generated folder, whose solve.py runs under mpirun."""
+        return self._folder
+
+    def solve(
+        self,
+        *,
+        grid: Sequence[int] | int | str | None = None,
+        method: str = METHODS[0],
+        parameters: Mapping[str, float] | None = None,
+        comm: MPI.Intracomm | None = None,
+        tol: float | None = None,
+        max_iter: int | None = None,
+        threads: int | None = None,
+        start: str | os.PathLike[str] | None = None,
+        output: str | os.PathLike[str] | None = None,
+    ) -> Result:
+        """Solve in this process, or together with the other ranks of `comm`.
+
+        A solve that does not converge still returns its iterate, with `converged` false.
+
+        Args:
+            grid: The numbers of intervals: (M, N), one number for both, or "MxN".
+            method: "multigrid", "cg", "cg-jacobi", "cg-ic" or "mr".
+            parameters: New values for some of the spec's parameters.
+            comm: An mpi4py communicator. Each rank gets its own block of x, y and u.
+            tol, max_iter, threads: As the options of solve.py.
+            start: A result file to start from.
+            output: A .npz, .vti or .csv file to write the whole result to.
+
+        Raises:
+            InputError: A ValueError, for a bad argument or ill-posed data.
+        """
+        settings = Settings(
+            grid=None if grid is None else as_grid(grid),
+            method=method,
+            tol=tol,
+            max_iter=max_iter,
+            threads=threads,
+            parameters=parameters or {},
+            start=None if start is None else Path(start),
+            output=None if output is None else Path(output),
+        )
+        # A communicator of our own keeps our messages apart from the caller's.
+        own = None if comm is None else comm.Dup()
+        try:
+            run = Run(self._build, World(own), settings)
+            solution = run.solve()
+            run.write(solution)
+        finally:
+            if own is not None:
+                own.Free()
+        i0, j0, u = solution.block
+        x, y = solution.x[i0 : i0 + u.shape[0]], solution.y[j0 : j0 + u.shape[1]]
+        return result_from_meta(x, y, u.copy(), solution.meta)
+
+    def __repr__(self) -> str:
+        return f"<pfdgen.Solver in {self._folder}>"
+
+
+def build(
+    spec: str | os.PathLike[str] | Mapping[str, Any],
+    *,
+    directory: str | os.PathLike[str] | None = None,
+) -> Solver:
+    """Compile a spec, given as the path of a file or as a dictionary with the same keys.
+
+    Args:
+        directory: Where to put the solver's folder; by default, in the user's cache.
+
+    Raises:
+        InputError: A ValueError, for a bad spec.
+        SetupError: A RuntimeError, if this machine cannot compile it.
+    """
+    compiled = compile_spec(
+        spec if isinstance(spec, Mapping) else Path(spec),
+        None if directory is None else Path(directory),
+    )
+    return Solver(compiled.folder, compiled.build)
