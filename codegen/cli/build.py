@@ -49,11 +49,11 @@ def command(specs: tuple[Path, ...], directory: Path, quiet: bool) -> None:
     """
     by_name: dict[str, Path] = {}
     for spec in specs:
-        read_spec(spec)  # a mistake in the last spec should not wait for the others to compile
-        first = by_name.setdefault(spec.stem, spec)
+        name = read_spec(spec).name  # a mistake in the last spec is found before the first compiles
+        first = by_name.setdefault(name, spec)
         if not first.samefile(spec):
             raise InputError(
-                f"{first} and {spec} would both become {directory / spec.stem}: "
+                f"{first} and {spec} would both become {directory / name}: "
                 "rename one, or build them into different folders with -o"
             )
     with build_messages(quiet=quiet):

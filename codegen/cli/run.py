@@ -38,10 +38,12 @@ def command(spec: Path, ranks: int, directory: Path, launcher: str | None, **opt
     The exit status is 0 if solved, 1 if not converged or the build or run failed, and 2 for a bad
     spec or option.
     """
-    solver_command(directory, ranks, [], launcher)  # find a missing MPI before the wait for a build
+    # A bad option or a missing MPI should not wait for the build.
+    arguments = solver_arguments(**options)
+    solver_command(directory, ranks, arguments, launcher)
     with build_messages(quiet=options["quiet"]):
         folder = compile_spec(spec, directory).folder
-    argv = solver_command(folder, ranks, solver_arguments(**options), launcher)
+    argv = solver_command(folder, ranks, arguments, launcher)
     # Replacing this process hands signals and the exit status straight through.
     sys.stdout.flush()
     signal.signal(signal.SIGPIPE, signal.SIG_DFL)
