@@ -80,6 +80,7 @@ def test_given_data_win_and_the_rest_is_zero_without_u():
         ({"F": "sin(r)/abs(r)"}, 1),
         ({"F": "where(r < 0.5 and z < 1, sin(r)/r, 2)"}, 1),
         ({"F": "min(sin(r)/r, z)"}, 0.61),
+        ({"F": "max(2, r^0.123) * sin(r)/r"}, 2),
         ({"F": "r*log(r) + z"}, 0.61),
     ],
     ids=str,

@@ -1,5 +1,7 @@
 """Limits on the axis, where a formula such as sin(r)/r cannot simply be evaluated."""
 
+from contextlib import suppress
+
 import numpy as np
 import sympy
 
@@ -26,25 +28,22 @@ def axis_limit(expr: sympy.Expr, problem: Problem) -> sympy.Expr | None:
 
 
 def _limit(expr: sympy.Expr, problem: Problem) -> sympy.Expr:
-    try:
+    with suppress(FormulaError):
         return substitute(expr, {X: ZERO})
-    except FormulaError:
-        pass
     if isinstance(expr, sympy.Piecewise):
         return sympy.Piecewise(*((_limit(value, problem), when) for value, when in expr.args))
-    limits, singular = [], []
+    limits = {}
     for arg in expr.args:
-        try:
-            limits.append(_limit(arg, problem))
-        except FormulaError:
-            singular.append(arg)
-    if expr.is_Add and singular and limits:
-        return apply(sympy.Add, *limits, _cancel(sympy.Add(*singular), problem))
-    if not singular:
-        try:
-            return apply(expr.func, *limits)
-        except FormulaError:
-            pass
+        with suppress(FormulaError):
+            limits[arg] = _limit(arg, problem)
+    if all(arg in limits for arg in expr.args):
+        with suppress(FormulaError):
+            return apply(expr.func, *(limits[arg] for arg in expr.args))
+    if expr.is_Mul:  # a factor that tends to zero must stay, to meet the pole
+        limits = {arg: limit for arg, limit in limits.items() if not vanishes(limit, problem)}
+    if expr.is_Add or expr.is_Mul:
+        rest = expr.func(*(arg for arg in expr.args if arg not in limits))
+        return apply(expr.func, *limits.values(), _cancel(rest, problem))
     return _cancel(expr, problem)
 
 
