@@ -20,16 +20,23 @@ from pfdgen.toolchain.files import digest, read_if_present
 _log = logging.getLogger(__name__)
 
 # A process of its own lets modules translate in parallel, and keeps Pythran out of this one.
-_TRANSLATE = (sys.executable, "-P", "-X", "utf8", "-m", "pythran.run", "-E")
+_TRANSLATOR = Path(__file__).with_name("translate.py")
+_TRANSLATE = (sys.executable, "-P", "-X", "utf8", str(_TRANSLATOR))
 
 # How every module's C++ begins. Parsing it is half the work of compiling a small module.
-_PRELUDE = """#include <pythonic/core.hpp>
-#include <pythonic/python/core.hpp>
-#include <pythonic/types/bool.hpp>
-#include <pythonic/types/int.hpp>
-#include <pythonic/include/types/ndarray.hpp>
-#include <pythonic/types/ndarray.hpp>
-"""
+_COMMON = (
+    "types/float32 types/float64 types/int64 types/ndarray builtins/assert builtins/getattr "
+    "builtins/max builtins/min builtins/range builtins/tuple math/sqrt numpy/square operator_/add "
+    "operator_/div operator_/floordiv operator_/iadd operator_/mul operator_/sub types/str"
+).split()
+_PRELUDE = "".join(
+    f"#include <pythonic/{header}.hpp>\n"
+    for header in (
+        *("core", "python/core", "types/bool", "types/int"),
+        *(f"include/{header}" for header in _COMMON),
+        *_COMMON,
+    )
+)
 
 
 @dataclass(frozen=True)
@@ -76,6 +83,7 @@ def _describe_translator() -> list[str | bytes]:
     return [
         sys.version,
         _PRELUDE,
+        _TRANSLATOR.read_bytes(),
         EXTENSION_SUFFIXES[0],
         *(metadata.version(package) for package in ("pythran", "numpy")),
         read_if_present(settings) or b"",
