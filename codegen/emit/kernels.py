@@ -77,7 +77,8 @@ class SideTerms:
 class Kernels:
     header: Assignments
     axisymmetric: bool
-    imports: tuple[str, ...]
+    stencil_imports: tuple[str, ...]
+    formula_imports: tuple[str, ...]
     parameters: tuple[str, ...]
     fields: tuple[Function, ...]
     tabulated: tuple[str, ...]
@@ -105,11 +106,11 @@ def plan_kernels(scheme: Scheme, fields: Mapping[str, Datum]) -> Kernels:
     scalars = _ROW_GEOMETRY | {p: f"parameters[{n}]" for n, p in enumerate(parameters)}
     functions = tuple(_function(name, datum) for name, datum in fields.items())
     interior = _node({entry: expr.xreplace(_INTERIOR) for entry, expr in entries.items()})
-    called = set(re.findall(r"(\w+)\(", repr((functions, interior))))
     return Kernels(
         header=_header(scheme),
         axisymmetric=scheme.problem.axisymmetric,
-        imports=tuple(sorted(called & {*MATH_FUNCTIONS.values(), "pow", "sqrt"})),
+        stencil_imports=_imports(repr(interior)),
+        formula_imports=_imports(repr(functions)),
         parameters=tuple(p.name for p in parameters),
         fields=functions,
         tabulated=tabulated,
@@ -119,6 +120,11 @@ def plan_kernels(scheme: Scheme, fields: Mapping[str, Datum]) -> Kernels:
         boundary=_node(entries),
         sides=tuple(_side_terms(scheme, number) for number in range(4)),
     )
+
+
+def _imports(code: str) -> tuple[str, ...]:
+    called = set(re.findall(r"(\w+)\(", code))
+    return tuple(sorted(called & {*MATH_FUNCTIONS.values(), "pow", "sqrt"}))
 
 
 def _needs_table(scheme: Scheme, datum: Datum) -> bool:

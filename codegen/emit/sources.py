@@ -34,15 +34,18 @@ def emit_sources(scheme: Scheme) -> Sources:
     fields = list_fields(scheme)
     plan = plan_kernels(scheme, fields)
     kernels = _render("kernels.py.j2", kernels=plan)
+    formulas = _render("formulas.py.j2", kernels=plan)
     description = describe_problem(scheme, fields, plan.tabulated)
     return Sources(
         visible={
             "solve.py": _render("solve.py.j2", kernels=plan),
             "kernels.py": kernels,
+            "formulas.py": formulas,
             "problem.json": json.dumps(description, indent=1) + "\n",
         },
         modules={
             "kernels": kernels,
+            "formulas": formulas,
             "cycle_single": _render("cycle.py.j2", real="float32", tiny=1e-35),
             "cycle_double": _render("cycle.py.j2", real="float64", tiny=1e-290),
             "vectors": _render("vectors.py.j2"),

@@ -53,6 +53,6 @@ def assemble_system(
             )
     x = Axis(model.domain[0], intervals[0], model.periodic(0), model.axisymmetric)
     y = Axis(model.domain[1], intervals[1], model.periodic(1), radial=False)
-    sample = Sampler(model, load_module(build, "kernels"), list(parameters.values()))
+    sample = Sampler(model, load_module(build, "formulas"), list(parameters.values()))
     useful = min(layout.size // _NODES_PER_THREAD, len(layout.ranges[0]) // 4)
     return System(Grid(sample, (x, y), layout, max(min(threads, useful), 1)), build)

@@ -63,7 +63,7 @@ class Run:
 
             check_output(world.comm, settings.output)
         # Loading the kernels is start-up, like an import. The clock starts with all ranks there.
-        for module in ("kernels", "vectors", "cycle_single", "cycle_double"):
+        for module in ("kernels", "formulas", "vectors", "cycle_single", "cycle_double"):
             load_module(build, module)
         world.sum(0)
 

@@ -11,8 +11,8 @@ from .model import Field, Model
 
 
 class Sampler:
-    def __init__(self, model: Model, kernels: ModuleType, parameters: list[float]) -> None:
-        self.model, self._sample = model, kernels.sample
+    def __init__(self, model: Model, formulas: ModuleType, parameters: list[float]) -> None:
+        self.model, self._sample = model, formulas.sample
         self.parameters = np.array([*parameters, 0.0])  # Pythran refuses an empty array
 
     def __call__(

@@ -1,6 +1,6 @@
 """Publish a solver's folder, so that at every instant it holds a whole, working solver.
 
-solve.py  kernels.py  problem.json    the same bytes on every machine
+solve.py, problem.json, the kernels  the same bytes on every machine
 _build/<hash>/                        all that a run reads; its contents never change
 _build/current                        the hash in use, replaced last
 """
