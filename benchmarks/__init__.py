@@ -1,0 +1,1 @@
+"""pfdgen beside its peers: `make bench`. docs/performance.md describes the method."""

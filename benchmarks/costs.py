@@ -1,0 +1,63 @@
+"""Benchmarks of what surrounds a solve: memory, start-up and builds."""
+
+import sys
+import time
+from collections.abc import Sequence
+
+from benchmarks.runners import SPECS, Workshop, output_of
+from benchmarks.speed import Rows
+
+# Runs a solver, and prints its peak resident memory last. getrusage would count the parent's too.
+_WATCH = """
+import atexit, re, runpy, sys
+atexit.register(lambda: print(re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1]))
+del sys.argv[0]
+try:
+    runpy.run_path(sys.argv[0], run_name="__main__")
+except SystemExit as end:
+    sys.exit(end.code > 1)
+"""
+
+
+def memory(shop: Workshop) -> Rows:
+    """Peak memory at 3162x3162 beyond that of a tiny grid: bytes a node"""
+    methods = ("multigrid", "cg", "cg-jacobi", "cg-ic", "mr")
+    yield ["problem", *methods]
+
+    def peak(spec: str, method: str, size: int) -> int:
+        solver = shop.compiled(spec).folder / "solve.py"
+        options = ["--method", method, "--grid", size, "--max-iter", 12, "--json"]
+        return 1024 * int(output_of([sys.executable, "-c", _WATCH, solver, *options]).split()[-1])
+
+    for spec in ("variant08", "checkerboard"):
+        growth = [peak(spec, method, 3162) - peak(spec, method, 4) for method in methods]
+        yield [spec, *(f"{size / 3163**2:.0f}" for size in growth)]
+
+
+def startup(shop: Workshop) -> Rows:
+    """A whole run on a small grid: seconds"""
+    yield ["solve.py --grid 40", "importing NumPy and starting MPI", "ratio"]
+    commands = [
+        [sys.executable, shop.compiled("variant08").folder / "solve.py", "--grid", "40"],
+        [sys.executable, "-c", "import numpy; from mpi4py import MPI"],
+    ]
+    rounds = [[_seconds(command) for command in commands] for _ in range(5 * shop.repeats)]
+    ours, floor = map(min, zip(*rounds, strict=True))
+    yield [f"{ours:.3f}", f"{floor:.3f}", f"{ours / floor:.2f}×"]
+
+
+def builds(shop: Workshop) -> Rows:
+    """pfdgen build, from an empty cache: seconds"""
+    yield ["first: variant08", "further: cylinder4", "further: ellipse", "unchanged"]
+    command = [sys.executable, "-m", "pfdgen.cli.main", "build", "-o", shop.folder / "built"]
+    times = [
+        _seconds([*command, SPECS / f"{spec}.yaml"], PFDGEN_CACHE=str(shop.folder / "cache"))
+        for spec in ("variant08", "cylinder4", "ellipse", "variant08")
+    ]
+    yield [f"{seconds:.1f}" for seconds in times]
+
+
+def _seconds(command: Sequence[object], **variables: str) -> float:
+    began = time.perf_counter()
+    output_of(command, None, **variables)
+    return time.perf_counter() - began

@@ -1,0 +1,159 @@
+"""Benchmarks of solving. Each yields the rows of a table, the heading first."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+from benchmarks.runners import Grid, MissingPeerError, Timing, Workshop, interleave
+
+Rows = Iterator[list[str]]
+
+_TOL = 1e-10
+_SMOOTH = ("variant01", "variant08", "variant09", "cylinder4")
+_GRIDS = ((500, 500), (500, 1000), (997, 1009), (1000, 1000), (2000, 2000))
+_HARD = [
+    *((spec, (500, 500)) for spec in ("ellipse", "checkerboard", "laminate")),
+    ("variant08", (2000, 50)),
+]
+# The arrays that an iteration reads and writes, in bytes a node; see docs/performance.md.
+_TRAFFIC = {"multigrid": 128, "mr": 48}
+
+
+def smooth(shop: Workshop) -> Rows:
+    """Smooth problems on one core: seconds (iterations), and how many times as fast we are"""
+    yield ["problem", *map(_name, _GRIDS)]
+    for spec in _SMOOTH:
+        races = [_race(shop, spec, grid)[1:] for grid in _GRIDS]
+        yield [spec, *(f"{_cell(us)} : {_cell(it)} = **{_ratio(it, us)}**" for us, it in races)]
+
+
+def hard(shop: Workshop) -> Rows:
+    """Jumps and anisotropy on one core: seconds (iterations)"""
+    yield ["problem", "grid", "pfdgen", "hypre", "its best", "ratio"]
+    for spec, grid in _HARD:
+        best, ours, theirs = _race(shop, spec, grid)
+        yield [spec, _name(grid), _cell(ours), _cell(theirs), best, _ratio(theirs, ours)]
+
+
+def parallel(shop: Workshop) -> Rows:
+    """Variant 8 on two cores: seconds (iterations), and the speed-up"""
+    yield ["method", "grid", "one core", "two ranks", "two threads", "hypre on two ranks"]
+    cases = [("multigrid", 2000, 0), ("mr", 1000, 400), ("mr", 160, 10000), ("mr", 40, 10000)]
+    for method, size, iterations in cases:
+        case = ("variant08", (size, size), "--method", method)
+        if iterations:
+            case += ("--max-iter", str(iterations))
+        runners = {
+            "one": shop.pfdgen(*case),
+            "ranks": shop.pfdgen(*case, ranks=2),
+            "threads": shop.pfdgen(*case, threads=2),
+        }
+        if not iterations:
+            tol = max(_TOL, runners["ranks"]().residual)
+            runners["hypre"] = shop.hypre(*case[:2], tol, ranks=2)[1]
+        best = interleave(runners, shop.repeats)
+        one, hypre = best["one"], best.get("hypre")
+        both = [f"{_cell(best[way])}, {_ratio(one, best[way])}" for way in ("ranks", "threads")]
+        peer = f"{_cell(hypre)}, {_ratio(hypre, best['ranks'])} ours" if hypre else ""
+        yield [method, _name(case[1]), _cell(one), *both, peer]
+
+
+def course(shop: Workshop) -> Rows:
+    """An iteration of mr on variant 8, one core: nanoseconds a node, and the residual reached"""
+    yield ["grid", "pfdgen", "plain C", "ratio"]
+    grid, iterations = (500, 500), 1000
+    runners = {
+        "pfdgen": shop.pfdgen("variant08", grid, "--method", "mr", "--max-iter", str(iterations)),
+        "C": shop.plain_c("variant08", grid, iterations),
+    }
+    ours, theirs = interleave(runners, shop.repeats).values()
+    cells = [
+        f"{1e9 * timing.seconds / iterations / _nodes(grid):.2f}, {timing.residual:.3e}"
+        for timing in (ours, theirs)
+    ]
+    yield [_name(grid), *cells, _ratio(theirs, ours)]
+
+
+def sizes(shop: Workshop, plot: Path | None = None) -> Rows:
+    """Variant 8 on one core, beside every peer: seconds (iterations)"""
+    largest = {"pfdgen": 3162, "hypre": 2000, "PyAMG": 1000, "SuperLU": 1000}
+    curves: dict[str, dict[int, float]] = {name: {} for name in largest}
+    missing = set()
+    yield ["grid", *largest, "our ns a node"]
+    for size in (125, 250, 500, 1000, 2000, 3162):
+        grid = size, size
+        runners = {"pfdgen": shop.pfdgen("variant08", grid)}
+        tol = max(_TOL, runners["pfdgen"]().residual)
+        for name in [name for name in list(largest)[1:] if size <= largest[name]]:
+            try:
+                if name == "hypre":
+                    runners[name] = shop.hypre("variant08", grid, tol)[1]
+                else:
+                    runners[name] = shop.sparse(name.lower(), "variant08", grid, tol)
+            except MissingPeerError as error:
+                missing.add(str(error))
+        best = interleave(runners, min(shop.repeats, 2) if size == 1000 else shop.repeats)
+        for name, timing in best.items():
+            curves[name][_nodes(grid)] = timing.seconds
+        cells = [_cell(best[name]) if name in best else "" for name in largest]
+        yield [_name(grid), *cells, f"{1e9 * best['pfdgen'].seconds / _nodes(grid):.0f}"]
+    if plot:
+        _draw(curves, plot)
+    if missing:
+        raise MissingPeerError("; ".join(sorted(missing)))
+
+
+def bandwidth(shop: Workshop) -> Rows:
+    """Memory traffic of an iteration at 3162x3162, beside the machine's: GB/s"""
+    yield ["threads", "machine", *_TRAFFIC]
+    grid = 3162, 3162
+    for threads in (1, 2):
+        runners = {
+            "multigrid": shop.pfdgen("variant08", grid, threads=threads),
+            "mr": shop.pfdgen(
+                "variant08", grid, "--method", "mr", "--max-iter", "60", threads=threads
+            ),
+        }
+        machine, cells = shop.bandwidth(threads), []
+        for method, timing in interleave(runners, 2).items():
+            moved = _TRAFFIC[method] * _nodes(grid) * timing.iterations
+            rate = moved / (timing.seconds - timing.setup)
+            cells.append(f"{rate / 1e9:.1f}, {rate / machine:.0%}")
+        yield [str(threads), f"{machine / 1e9:.1f}", *cells]
+
+
+def _race(shop: Workshop, spec: str, grid: Grid) -> tuple[str, Timing, Timing]:
+    """Where rounding stops us above the tolerance, hypre need go no further either."""
+    ours = shop.pfdgen(spec, grid)
+    name, theirs = shop.hypre(spec, grid, max(_TOL, ours().residual))
+    best = interleave({"pfdgen": ours, "hypre": theirs}, shop.repeats)
+    return name, best["pfdgen"], best["hypre"]
+
+
+def _draw(curves: dict[str, dict[int, float]], path: Path) -> None:
+    from matplotlib.figure import Figure
+
+    figure = Figure(figsize=(6, 4), layout="constrained")
+    axes = figure.subplots()
+    for (name, curve), marker in zip(curves.items(), "osD^", strict=True):
+        if curve:
+            axes.loglog(list(curve), list(curve.values()), marker=marker, label=name)
+    axes.set(xlabel="unknowns", ylabel="set-up and solve, seconds", title="Variant 8 on one core")
+    axes.grid(alpha=0.3)
+    axes.legend()
+    figure.savefig(path, dpi=110)
+
+
+def _name(grid: Grid) -> str:
+    return f"{grid[0]}x{grid[1]}"
+
+
+def _nodes(grid: Grid) -> int:
+    return (grid[0] + 1) * (grid[1] + 1)
+
+
+def _cell(timing: Timing) -> str:
+    return f"{timing.seconds:.3g} ({timing.iterations})"
+
+
+def _ratio(slow: Timing, fast: Timing) -> str:
+    return f"{slow.seconds / fast.seconds:.2f}×"

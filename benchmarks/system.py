@@ -1,0 +1,30 @@
+"""The system that pfdgen solves, written out for the peers."""
+
+from pathlib import Path
+
+import numpy as np
+
+from pfdgen.runtime.assembly import assemble_system
+from pfdgen.runtime.model import read_model
+from pfdgen.runtime.world import World
+
+
+def write_system(build: Path, grid: tuple[int, int], path: Path) -> None:
+    """The counts nx and ny, then the diagonal, west links, south links, b and V of the unknowns."""
+    model = read_model(build)
+    system = assemble_system(
+        build, model, World(None), grid, model.parameters, threads=1, ghost=1, bytes_per_node=64
+    )
+    diagonal = system.diagonal()
+    rows, columns = (np.flatnonzero(diagonal.any(axis=axis)) for axis in (1, 0))
+    unknowns = slice(rows[0], rows[-1] + 1), slice(columns[0], columns[-1] + 1)
+    if model.periodic(0) or model.periodic(1) or not diagonal[unknowns].all():
+        raise ValueError(f"the unknowns of {model.name} do not form a plain rectangle")
+    west, south = (system.coefficient(name)[unknowns].copy() for name in ("kx", "ky"))
+    west[0] = south[:, 0] = 0
+    system.first_residual()
+    volume = np.outer(*system.sizes)
+    with path.open("wb") as file:
+        np.array(west.shape, np.int64).tofile(file)
+        for array in (diagonal[unknowns], west, south, system.r[unknowns], volume[unknowns]):
+            file.write(array.tobytes())
