@@ -193,7 +193,7 @@ def test_load_result_refuses_what_has_no_summary(tmp_path):
 @pytest.mark.parametrize(
     ("name", "message"),
     [
-        ("u.txt", "must end in one of .npz, .vti, .csv"),
+        ("u.txt", "must end in .npz or .vti or .csv"),
         (".", "is a directory"),
         ("absent/u.npz", "there is no directory"),
         ("u" * 300 + ".npz", "too long"),
@@ -247,7 +247,7 @@ def on_each_rank(folder):
     resource.setrlimit(resource.RLIMIT_FSIZE, (10_000, 10_000))
     nodes = np.arange(100.0)
     for path in paths:
-        with pytest.raises(SetupError, match="cannot write.*too large"):
+        with pytest.raises(SetupError, match=r"cannot write.*too large"):
             write_result(comm, path, nodes, nodes, Block(25 * comm.rank, 0, np.ones((25, 100))), {})
 
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import contextlib
 import os
 import stat
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, BinaryIO, TypeVar
 
@@ -23,7 +23,7 @@ T = TypeVar("T")
 
 def check_output(comm: Comm | None, path: Path) -> None:
     """Refuse now a path that `write_result` would refuse after the solve. Collective."""
-    on_first_rank(comm, lambda: _try_path(path))
+    on_first_rank(comm, lambda: check_writable(path, WRITERS))
 
 
 def write_result(
@@ -33,7 +33,7 @@ def write_result(
 
     `x` and `y` are the nodes of the whole grid. Only the first rank's `meta` is used.
     """
-    write, transposed = WRITERS[_known_suffix(path)]
+    write, transposed = WRITERS[_known_suffix(path, WRITERS)]
     if transposed:
         slabs = _gather_slabs(comm, Block(block.j0, block.i0, block.values.T), len(y), len(x))
     else:
@@ -41,10 +41,10 @@ def write_result(
     failure = None
     if comm is None or comm.rank == 0:
         try:
-            with _replacing(path) as file:
+            with replacing(path) as file:
                 write(file, x, y, slabs, {"format": FORMAT, **meta})
-        except OSError as error:
-            failure = f"cannot write {path}: {error.strerror or error}"
+        except SetupError as error:
+            failure = str(error)
     # The other ranks send their shares here, and after a failure the first still receives them.
     for _ in slabs:
         pass
@@ -70,18 +70,19 @@ def on_first_rank(comm: Comm | None, action: Callable[[], T]) -> T:
     return shared
 
 
-def _known_suffix(path: Path) -> str:
-    if path.suffix.lower() not in WRITERS:
-        raise InputError(f"cannot write {path}: the name must end in one of {', '.join(WRITERS)}")
+def _known_suffix(path: Path, suffixes: Collection[str]) -> str:
+    if path.suffix.lower() not in suffixes:
+        raise InputError(f"cannot write {path}: the name must end in {' or '.join(suffixes)}")
     return path.suffix.lower()
 
 
-def _try_path(path: Path) -> None:
+def check_writable(path: Path, suffixes: Collection[str]) -> None:
+    """Raise InputError unless `replacing` can write `path` and it has one of the suffixes."""
     target = Path(os.path.realpath(path))
     try:
         if target.is_dir():
-            raise InputError(f"cannot write {path}: it is a directory; give a file such as u.npz")
-        _known_suffix(path)
+            raise InputError(f"cannot write {path}: it is a directory, not a file")
+        _known_suffix(path, suffixes)
         if not target.parent.is_dir():
             raise InputError(f"cannot write {path}: there is no directory {target.parent}")
         if target.exists() and not target.is_file():
@@ -100,7 +101,7 @@ def _temporary_beside(target: Path) -> Path:
 
 
 @contextlib.contextmanager
-def _replacing(path: Path) -> Iterator[BinaryIO]:
+def replacing(path: Path) -> Iterator[BinaryIO]:
     """A new file that takes the place of `path`, or of what it links to, once it is on disk."""
     target = Path(os.path.realpath(path))
     temporary = _temporary_beside(target)
@@ -112,8 +113,11 @@ def _replacing(path: Path) -> Iterator[BinaryIO]:
         with contextlib.suppress(OSError):  # a first write, or a file system without modes
             temporary.chmod(stat.S_IMODE(target.stat().st_mode))
         temporary.replace(target)
+    except OSError as error:
+        raise SetupError(f"cannot write {path}: {error.strerror or error}") from error
     finally:
-        temporary.unlink(missing_ok=True)
+        with contextlib.suppress(OSError):
+            temporary.unlink()
 
 
 def _gather_slabs(comm: Comm | None, block: Block, rows: int, columns: int) -> Iterator[Array]:

@@ -1,0 +1,79 @@
+"""pfdgen report: a whole study as one HTML page."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from pfdgen.cli import study_options as shared
+from pfdgen.runtime.options import METHODS, parse_grid
+from pfdgen.runtime.output import check_writable, replacing
+from pfdgen.spec import read_spec
+from pfdgen.studies.convergence import refinement
+from pfdgen.studies.runner import Grid, Job
+from pfdgen.studies.scale import load_scaling
+from pfdgen.studies.verify_tables import verdict_line
+
+
+@click.command("report")
+@shared.spec_argument
+@click.option(
+    "-o",
+    "--output",
+    type=click.Path(path_type=Path),
+    default="report.html",
+    show_default=True,
+    metavar="FILE",
+    help="The page to write.",
+)
+@click.option("--grid", metavar="MxN", help="Of the solution shown.  [default: the spec's]")
+@shared.grids_option
+@click.option("--method", type=shared.METHOD, default=METHODS[0], show_default=True)
+@click.option(
+    "--scale",
+    "saved",
+    type=click.Path(path_type=Path),
+    multiple=True,
+    metavar="FILE.json",
+    help="Show this result of `pfdgen scale -o` instead of measuring. May be repeated.",
+)
+@click.option("--no-scale", is_flag=True, help="Leave scaling out.")
+@shared.ranks_option
+@shared.threads_option
+@shared.job_options
+def command(
+    spec: Path,
+    output: Path,
+    grid: str | None,
+    grids: tuple[Grid, ...],
+    saved: tuple[Path, ...],
+    no_scale: bool,
+    **options: Any,
+) -> None:
+    """Solve, verify and time SPEC, and write it all up as one page that works offline.
+
+    The page has the problem, the derived formulas, the scheme, the partition, convergence,
+    scaling, the solution and the machine. If the solve or the convergence study fails, the page
+    says so and the exit status is 1.
+    """
+    from pfdgen.studies.report import gather_findings, render_report
+
+    if saved and no_scale:
+        raise click.UsageError("choose one of --scale and --no-scale")
+    check_writable(output, (".html", ".htm"))
+    problem = read_spec(spec)
+    ordered = refinement(grids, has_exact=problem.exact is not None)
+    job = Job(grid=problem.grid if grid is None else parse_grid(grid), **options)
+    scalings = [load_scaling(path) for path in saved] if saved or no_scale else None
+    with shared.study_of(spec) as compiled:
+        findings = gather_findings(compiled, job, ordered, scalings)
+    page = render_report(findings)
+    with replacing(output) as file:
+        file.write(page.encode(errors="replace"))
+    click.echo(output)
+    failures = [verdict_line(each) for each in findings.verification.series if not each.passed]
+    if not findings.result.converged:
+        failures.append(f"FAILED: the solve did not converge ({findings.result.stop}).")
+    if failures:
+        click.echo("\n".join(failures), err=True)
+        click.get_current_context().exit(1)

@@ -1,0 +1,117 @@
+"""pfdgen scale: time, speed-up and efficiency over ranks, threads and grids."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from pfdgen.cli import study_options as shared
+from pfdgen.runtime.options import METHODS
+from pfdgen.runtime.output import check_writable
+from pfdgen.studies import scale
+from pfdgen.studies.figures import check_picture, save_figure
+from pfdgen.studies.runner import Grid, Job
+from pfdgen.studies.scale_tables import scaling_tables
+from pfdgen.studies.tables import print_tables
+
+
+@click.command("scale")
+@shared.spec_argument
+@click.option(
+    "-n", "--ranks", type=shared.COUNTS, default=(), metavar="LIST", help="Such as 1,2,4."
+)
+@click.option(
+    "--threads", type=shared.COUNTS, default=(), metavar="LIST", help="Of each rank, such as 1,2."
+)
+@click.option(
+    "--grids",
+    "--grid",
+    type=shared.GRIDS,
+    default=(),
+    metavar="LIST",
+    help="Such as 500,500x1000.  [default: 1000x1000 for multigrid, otherwise the spec's]",
+)
+@click.option("--method", type=shared.METHOD, help=f"[default: {METHODS[0]}]")
+@click.option(
+    "--course",
+    is_flag=True,
+    help="The course's two tables, by mr on 500x500 and 500x1000: 4, 8, 16 and 32 ranks; and 1, "
+    "2, 4 and 8 ranks of 4 threads.",
+)
+@click.option(
+    "--repeat",
+    type=click.IntRange(min=1),
+    default=scale.REPEATS,
+    show_default=True,
+    metavar="N",
+    help="Keep the fastest of N runs. A row is not repeated once it has taken 10 s.",
+)
+@shared.job_options
+@click.option(
+    "-o",
+    "--output",
+    type=click.Path(path_type=Path),
+    metavar="FILE.json",
+    help="Save the study after each row. The same command again resumes an unfinished one.",
+)
+@shared.plot_option
+@shared.json_option
+def command(
+    spec: Path,
+    ranks: tuple[int, ...],
+    threads: tuple[int, ...],
+    grids: tuple[Grid, ...],
+    method: str | None,
+    course: bool,
+    repeat: int,
+    output: Path | None,
+    plot: Path | None,
+    as_json: bool,
+    **job: Any,
+) -> None:
+    """Time SPEC on several numbers of ranks and threads.
+
+    By default ranks, and then threads, double up to this machine's cores. Rows that oversubscribe
+    it, or that --max-iter cut short, are marked. An interrupted study still prints its rows.
+    """
+    if course and (ranks or threads or method not in (None, "mr")):
+        raise click.UsageError("--course sets the ranks, the threads and the method itself")
+    if output:
+        check_writable(output, (".json",))
+    if plot:
+        check_picture(plot)
+    method = method or ("mr" if course else METHODS[0])
+    with shared.study_of(spec) as compiled:
+        if course:
+            plan = scale.course_plan(grids)
+        else:
+            grids = grids or (scale.default_grid(compiled.problem, method),)
+            plan = scale.free_plan(grids, ranks, threads)
+        study = scale.new_study(compiled.problem, Job(method=method, **job), plan)
+        if output and (study := scale.resumed(study, output)).rows:
+            click.echo(f"Resuming after the {len(study.rows)} row(s) in {output}", err=True)
+        if course and not study.max_iter:
+            click.echo("mr may take hours on these grids; --max-iter bounds it", err=True)
+        try:
+            for longer in scale.measure(compiled.folder, study, repeat):
+                study = longer
+                if output:
+                    scale.save_scaling(study, output)
+                click.echo(f"{study.rows[-1].case}: {study.rows[-1].seconds:.4g} s", err=True)
+        finally:
+            if study.rows:
+                _present(study, plot, as_json)
+    expected = ("max-iter",) if study.max_iter else ()
+    if not all(row.converged or row.stop in expected for row in study.rows):
+        click.get_current_context().exit(1)
+
+
+def _present(study: scale.Scaling, plot: Path | None, as_json: bool) -> None:
+    if as_json:
+        click.echo(scale.scaling_json(study))
+    else:
+        print_tables(scaling_tables(study))
+    if plot:
+        from pfdgen.studies.charts import scaling_figure
+
+        save_figure(scaling_figure(study), plot)

@@ -1,0 +1,79 @@
+"""pfdgen verify: the error and its order on a sequence of grids."""
+
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import click
+
+from pfdgen.cli import study_options as shared
+from pfdgen.runtime.options import METHODS
+from pfdgen.runtime.output_formats import strict_json
+from pfdgen.spec import read_spec
+from pfdgen.studies.convergence import refinement
+from pfdgen.studies.figures import check_picture, save_figure
+from pfdgen.studies.runner import Grid, Job
+from pfdgen.studies.tables import print_tables
+from pfdgen.studies.verify import MIN_ORDER, verify
+from pfdgen.studies.verify_tables import verdict_line, verification_tables
+
+
+@click.command("verify")
+@shared.spec_argument
+@shared.grids_option
+@click.option(
+    "--method",
+    "method_lists",
+    type=shared.comma_list(shared.METHOD),
+    multiple=True,
+    metavar="NAME",
+    help=f"One of {', '.join(METHODS)}. Give several to compare them.  [default: {METHODS[0]}]",
+)
+@click.option(
+    "--min-order",
+    type=click.FloatRange(min=0, min_open=True),
+    default=MIN_ORDER,
+    show_default=True,
+    metavar="P",
+    help="The least order that passes.",
+)
+@shared.ranks_option
+@shared.threads_option
+@shared.job_options
+@shared.plot_option
+@shared.json_option
+def command(
+    spec: Path,
+    grids: tuple[Grid, ...],
+    method_lists: tuple[tuple[str, ...], ...],
+    min_order: float,
+    plot: Path | None,
+    as_json: bool,
+    **job: Any,
+) -> None:
+    """Solve SPEC on finer and finer grids, and check the order of convergence.
+
+    With an exact solution u the table has the error's five norms. Without one it compares
+    successive grids. Probes are extrapolated, with an estimate of their error.
+
+    The exit status is 1 if the order falls short, or if a method stops so early that its own
+    error hides the scheme's.
+    """
+    if plot:
+        check_picture(plot)
+    ordered = refinement(grids, has_exact=read_spec(spec).exact is not None)
+    methods = list(dict.fromkeys(name for names in method_lists for name in names)) or METHODS[:1]
+    with shared.study_of(spec) as compiled:
+        study = verify(compiled.folder, Job(**job), ordered, methods, min_order)
+    if as_json:
+        click.echo(strict_json(asdict(study)))
+    else:
+        print_tables(verification_tables(study))
+        click.echo(
+            "\n".join([*(f"Note: {n}" for n in study.notes), *map(verdict_line, study.series)])
+        )
+    if plot:
+        from pfdgen.studies.charts import convergence_figure
+
+        save_figure(convergence_figure(study), plot)
+    click.get_current_context().exit(0 if study.passed else 1)

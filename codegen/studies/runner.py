@@ -1,0 +1,128 @@
+"""Run a built solver as a subprocess, and read its summary."""
+
+import json
+import subprocess
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, TypeVar
+
+from rich.console import Console
+from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
+
+from pfdgen.runtime.errors import InputError, SetupError
+from pfdgen.runtime.options import METHODS
+from pfdgen.toolchain.launch import solver_command
+
+Grid = tuple[int, int]
+Summary = dict[str, Any]
+T = TypeVar("T")
+
+
+def grid_text(grid: Sequence[int]) -> str:
+    return f"{grid[0]}x{grid[1]}"
+
+
+@dataclass(frozen=True)
+class Job:
+    """One solve. None leaves the choice to the solver."""
+
+    grid: Grid = (160, 160)
+    method: str = METHODS[0]
+    ranks: int = 1
+    threads: int | None = None
+    tol: float | None = None
+    max_iter: int | None = None
+    assignments: tuple[str, ...] = ()
+    launcher: str | None = None
+
+    def __str__(self) -> str:
+        return f"{self.method} on {grid_text(self.grid)}"
+
+    def arguments(self) -> list[str]:
+        options = {
+            "grid": grid_text(self.grid),
+            "method": self.method,
+            "threads": self.threads,
+            "tol": self.tol,
+            "max-iter": self.max_iter,
+        }
+        given = [f"--{name}={value}" for name, value in options.items() if value is not None]
+        return [*given, *(f"--set={assignment}" for assignment in self.assignments)]
+
+
+def run_solver(folder: Path, job: Job, output: Path | None = None) -> Summary:
+    """The solver's JSON summary, converged or not. Any other ending raises."""
+    arguments = [*job.arguments(), "--json", "--quiet", *([f"--output={output}"] if output else [])]
+    status, stdout, stderr = _run(solver_command(folder, job.ranks, arguments, job.launcher))
+    summary = _find_summary(stdout)
+    if summary is None or status not in (0, 1) or (status == 1 and summary["converged"]):
+        said = (stderr.strip() or stdout.strip()).removeprefix("Error: ").removeprefix("error: ")
+        if status == 2:
+            raise InputError(said)
+        raise SetupError(
+            f"the solver ended with status {status} on {grid_text(job.grid)} "
+            f"with {job.ranks} rank(s), and said: {said or 'nothing'}"
+        )
+    if summary["stop"] == "interrupted":
+        raise KeyboardInterrupt
+    if summary["ranks"] != job.ranks:
+        raise SetupError(
+            f"{job.ranks} rank(s) were asked for, but the solver ran on {summary['ranks']}: "
+            "check that the launcher passes {ranks} on and matches the MPI library"
+        )
+    return summary
+
+
+def with_progress(items: Sequence[T], describe: Callable[[T], str]) -> Iterable[T]:
+    """The items, under a progress bar while standard error is a terminal."""
+    console = Console(stderr=True)
+    label = TextColumn("{task.description}", markup=False)
+    columns = (label, BarColumn(), MofNCompleteColumn(), TimeElapsedColumn())
+    hidden = not console.is_terminal
+    with Progress(
+        *columns, console=console, transient=True, disable=hidden, refresh_per_second=2
+    ) as progress:
+        task = progress.add_task("", total=len(items))
+        for done, item in enumerate(items):
+            progress.update(task, completed=done, description=describe(item))
+            yield item
+
+
+def _run(command: Sequence[str]) -> tuple[int, str, str]:
+    try:
+        process = subprocess.Popen(
+            command,
+            stdin=subprocess.DEVNULL,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.PIPE,
+            encoding="utf-8",
+            errors="replace",
+        )
+    except OSError as error:
+        raise SetupError(f"cannot start {command[0]}: {error.strerror}") from error
+    with process:
+        try:
+            stdout, stderr = process.communicate()
+        except BaseException:
+            process.terminate()  # a launcher passes this on to its ranks, which a kill would orphan
+            try:
+                process.communicate(timeout=10)
+            except subprocess.TimeoutExpired:
+                process.kill()
+            raise
+    return process.returncode, stdout, stderr
+
+
+def _find_summary(stdout: str) -> Summary | None:
+    """Launchers print lines of their own around the solver's object."""
+    start = stdout.find("{")
+    while start >= 0:
+        try:
+            found, _ = json.JSONDecoder().raw_decode(stdout, start)
+        except ValueError:
+            found = {}
+        if "converged" in found:
+            return dict(found)
+        start = stdout.find("{", start + 1)
+    return None
