@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 from pfdgen.compiler import compile_spec
 from pfdgen.result import Result, result_from_meta
 from pfdgen.runtime.binaries import load_module
+from pfdgen.runtime.errors import InputError
 from pfdgen.runtime.options import METHODS, Settings, as_grid
 from pfdgen.runtime.run import Run
 from pfdgen.runtime.world import World
@@ -22,7 +23,7 @@ class Solver:
     """A compiled problem, as `build` returns it."""
 
     def __init__(self, folder: Path, build: Path) -> None:
-        self._folder, self._build = folder, build.absolute()
+        self._folder, self._build = folder.absolute(), build.absolute()
         load_module(self._build, "kernels")  # from now on a rebuild leaves this build alone
 
     @property
@@ -59,6 +60,10 @@ class Solver:
         Raises:
             InputError: A ValueError, for a bad argument or ill-posed data.
         """
+        if not isinstance(parameters, Mapping | None):
+            raise InputError(f"parameters: must be a dictionary of numbers, not {parameters!r}")
+        if comm is not None and not hasattr(comm, "Dup"):
+            raise InputError(f"comm: must be an mpi4py communicator, not {comm!r}")
         settings = Settings(
             grid=None if grid is None else as_grid(grid),
             method=method,
@@ -100,6 +105,8 @@ def build(
         InputError: A ValueError, for a bad spec.
         SetupError: A RuntimeError, if this machine cannot compile it.
     """
+    if isinstance(spec, str) and "\n" in spec:
+        raise InputError("build takes a spec's path or a dictionary, not its text: save it first")
     compiled = compile_spec(
         spec if isinstance(spec, Mapping) else Path(spec),
         None if directory is None else Path(directory),

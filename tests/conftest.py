@@ -2,6 +2,7 @@
 
 import functools
 import json
+import pickle
 import subprocess
 from pathlib import Path
 
@@ -45,5 +46,21 @@ def launch(built):
     def run(spec, ranks, *options):
         command = solver_command(built(spec).folder, ranks, [str(option) for option in options])
         return subprocess.run(command, capture_output=True, text=True, timeout=300, check=False)
+
+    return run
+
+
+@pytest.fixture(scope="session")
+def solve_on(built, tmp_path_factory):
+    """solve_on(ranks, [(spec, arguments), ...]) gives whole Results or InputErrors, in one job."""
+
+    def run(ranks, cases):
+        path = tmp_path_factory.mktemp("ranks") / "cases"
+        jobs = [(built(s).folder, built(s).build, {"threads": 1, **more}) for s, more in cases]
+        path.write_bytes(pickle.dumps(jobs))
+        *python, _ = solver_command(path, ranks, [])
+        script = Path(__file__).with_name("solve_on_ranks.py")
+        subprocess.run([*python, "-m", "mpi4py", script, path], timeout=600, check=True)
+        return pickle.loads(path.with_suffix(".answers").read_bytes())
 
     return run

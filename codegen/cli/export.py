@@ -1,0 +1,59 @@
+"""pfdgen export: the matrix and the right-hand side, for other solvers."""
+
+from pathlib import Path
+
+import click
+
+from pfdgen.cli import study_options as shared
+from pfdgen.runtime.options import parse_assignments, parse_grid
+from pfdgen.runtime.output_formats import strict_json
+from pfdgen.studies.export import export_files, export_system, write_export
+from pfdgen.studies.runner import grid_text
+
+
+@click.command("export")
+@shared.spec_argument
+@click.option(
+    "-o",
+    "--output",
+    type=click.Path(path_type=Path),
+    required=True,
+    metavar="FILE",
+    help="SciPy's CSR (.npz) or Matrix Market (.mtx).",
+)
+@click.option("--grid", metavar="MxN", help="Intervals along each axis.  [default: the spec's]")
+@click.option("--upper", is_flag=True, help="Keep only the diagonal and what is above it.")
+@shared.set_option
+@shared.json_option
+def command(
+    spec: Path,
+    output: Path,
+    grid: str | None,
+    upper: bool,
+    assignments: tuple[str, ...],
+    as_json: bool,
+) -> None:
+    """Write the symmetric system K w = b of SPEC, with each unknown's node.
+
+    \b
+    K.npz  scipy.sparse.load_npz gives K; numpy.load gives b, node, x and y
+    K.mtx  K, with b in K_b.mtx and the columns i, j, x, y in K_nodes.mtx
+
+    Dirichlet nodes are not unknowns: their values are in b.
+    """
+    files = [str(path) for path in export_files(output)]
+    intervals, changes = None if grid is None else parse_grid(grid), parse_assignments(assignments)
+    with shared.study_of(spec) as compiled:
+        export = export_system(compiled.build, intervals, changes, upper)
+        write_export(export, output)
+    summary = export.summary
+    for note in summary["notes"]:
+        click.echo(f"note: {note}", err=True)
+    if as_json:
+        click.echo(strict_json({**summary, "files": files}))
+    else:
+        click.echo(
+            f"{summary['name']}, {grid_text(summary['grid'])}: {summary['unknowns']:,} unknowns, "
+            f"{summary['nonzeros']:,} non-zeros{' in the upper triangle' if upper else ''}"
+        )
+        click.echo("\n".join(files))

@@ -1,0 +1,154 @@
+"""The system K w = b that a solver solves, as a sparse matrix for other programs."""
+
+import contextlib
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import scipy.io
+import scipy.sparse
+from numpy.typing import NDArray
+
+from pfdgen.runtime.assembly import assemble_system
+from pfdgen.runtime.model import read_model
+from pfdgen.runtime.options import resolve_parameters
+from pfdgen.runtime.output import check_writable, replacing
+from pfdgen.runtime.output_formats import strict_json
+from pfdgen.runtime.system import System
+from pfdgen.runtime.wellposed import check_balance
+from pfdgen.runtime.world import World
+from pfdgen.studies.runner import Grid, grid_text
+
+_BYTES_PER_NODE = 280  # at the peak, while the triangle is mirrored
+
+
+@dataclass(frozen=True)
+class Export:
+    """Unknown number n is the node (i, j) = `node[n]`, which lies at `x[n], y[n]`."""
+
+    matrix: scipy.sparse.csr_array
+    b: NDArray[np.float64]
+    node: NDArray[np.intp]
+    x: NDArray[np.float64]
+    y: NDArray[np.float64]
+    summary: Mapping[str, Any]
+
+
+def export_system(
+    build: Path, grid: Grid | None, changes: Mapping[str, float], upper: bool
+) -> Export:
+    """K and b from the solver's own assembly. `upper` drops what is below the diagonal."""
+    model = read_model(build)
+    grid, parameters = grid or model.grid, resolve_parameters(model.parameters, changes)
+    system = assemble_system(
+        build,
+        model,
+        World(None),
+        grid,
+        parameters,
+        threads=1,
+        ghost=1,
+        bytes_per_node=_BYTES_PER_NODE,
+    )
+    free = _free_nodes(system)
+    system.first_residual()
+    b = system.r[system.layout.owned][free]
+    notes = []
+    if system.survey.singular:
+        check_balance(system.grid)
+        notes.append("K is singular: w is fixed only up to a constant, and b is made to sum to 0")
+    if system.survey.negative_q:
+        notes.append(f"K may not be positive definite: {system.survey.negative_q}")
+    matrix = _upper_triangle(system, free)
+    if not upper:
+        matrix = matrix + scipy.sparse.triu(matrix, 1).T
+    node = np.argwhere(free)
+    x, y = (axis.nodes[index] for axis, index in zip(system.grid.axes, node.T, strict=True))
+    summary = {
+        "name": model.name,
+        "coordinates": "axisymmetric" if model.axisymmetric else "cartesian",
+        "parameters": parameters,
+        "grid": list(grid),
+        "unknowns": len(b),
+        "nonzeros": int(matrix.nnz),
+        "upper": upper,
+        "notes": notes,
+    }
+    return Export(matrix, b, node, x, y, summary)
+
+
+def export_files(path: Path) -> list[Path]:
+    """The files that an export to `path` consists of. Raises InputError if one is unwritable."""
+    check_writable(path, (".npz", ".mtx"))
+    if path.suffix.lower() == ".npz":
+        return [path]
+    beside = [path.with_stem(f"{path.stem}_{part}") for part in ("b", "nodes")]
+    for each in beside:
+        check_writable(each, (".mtx",))
+    return [path, *beside]
+
+
+def write_export(export: Export, path: Path) -> None:
+    """No file is replaced until all are written, so that K and b belong together."""
+    with contextlib.ExitStack() as stack:
+        files = [stack.enter_context(replacing(each)) for each in export_files(path)]
+        if path.suffix.lower() == ".npz":
+            np.savez(files[0], **_archive(export))
+            return
+        for file, (what, values) in zip(files, _market_parts(export).items(), strict=True):
+            comment = f" pfdgen, grid {grid_text(export.summary['grid'])}: {what}"
+            scipy.io.mmwrite(file, values, comment, symmetry="general")
+            file.flush()
+
+
+def _free_nodes(system: System) -> NDArray[np.bool_]:
+    fixed = np.zeros(system.layout.shape, bool)
+    for side, line in system.grid.side_lines(fixed):
+        line |= side.fixed
+    return ~fixed[system.layout.owned]
+
+
+def _upper_triangle(system: System, free: NDArray[np.bool_]) -> scipy.sparse.csr_array:
+    owned, count = system.layout.owned, int(free.sum())
+    numbers = np.full(free.shape, -1, np.int32 if 5 * count < 2**31 else np.int64)
+    numbers[free] = np.arange(count)
+    rows, columns, values = [numbers[free]], [numbers[free]], [system.diagonal()[owned][free]]
+    for axis, name in enumerate(("kx", "ky")):
+        # The link into node 0 is zero unless the axis is periodic, so rolling suits both kinds.
+        links, before = system.coefficient(name)[owned], np.roll(numbers, 1, axis)
+        coupled = free & (before >= 0) & (links != 0)
+        rows.append(np.minimum(before, numbers)[coupled])
+        columns.append(np.maximum(before, numbers)[coupled])
+        values.append(-links[coupled])
+    # Two periodic intervals join the same two nodes twice, and CSR adds such entries up.
+    entries = np.concatenate(values), (np.concatenate(rows), np.concatenate(columns))
+    return scipy.sparse.csr_array(entries, shape=(count, count))
+
+
+def _archive(export: Export) -> dict[str, Any]:
+    """The members of `scipy.sparse.save_npz`, whose loader passes over the rest."""
+    matrix = export.matrix
+    return {
+        "format": b"csr",
+        "shape": matrix.shape,
+        "data": matrix.data,
+        "indices": matrix.indices,
+        "indptr": matrix.indptr,
+        "b": export.b,
+        "node": export.node,
+        "x": export.x,
+        "y": export.y,
+        "summary": strict_json(export.summary),
+    }
+
+
+def _market_parts(export: Export) -> dict[str, Any]:
+    return {
+        "the upper triangle of K" if export.summary["upper"] else "K": export.matrix,
+        "b": export.b[:, None],
+        "i, j (from 0) and the two coordinates of each unknown": np.column_stack(
+            [export.node, export.x, export.y]
+        ),
+    }
