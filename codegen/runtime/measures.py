@@ -27,7 +27,7 @@ def error_norms(grid: Grid, block: Block) -> dict[str, float] | None:
         return None
     sums, peaks = np.zeros(5), np.zeros(2)
     for u, exact, volumes in _slabs(grid, block):
-        error, exact = np.abs(u - exact), np.abs(exact)  # noqa: PLW2901
+        error, exact = np.abs(u - exact), np.abs(exact)
         squares = error * error
         sums += (
             error.sum(),
