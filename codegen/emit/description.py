@@ -1,17 +1,16 @@
 """The contents of problem.json, which runtime/model.py reads."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from pathlib import PurePath
 from typing import Any
 
 from pfdgen.emit.fields import piece_field
+from pfdgen.emit.kernels import Kernels
 from pfdgen.spec.problem import Place
 from pfdgen.symbolic.scheme import Condition, Datum, Scheme
 
 
-def describe_problem(
-    scheme: Scheme, fields: Mapping[str, Datum], tabulated: Sequence[str]
-) -> dict[str, Any]:
+def describe_problem(scheme: Scheme, fields: Mapping[str, Datum], plan: Kernels) -> dict[str, Any]:
     problem = scheme.problem
     numbers = {name: number for number, name in enumerate(fields)}
 
@@ -48,7 +47,8 @@ def describe_problem(
             "F": numbers["source"],
         },
         "exact": numbers.get("exact"),
-        "tabulated": tabulated,
+        "tabulated": plan.tabulated,
+        "keeps_load": plan.keeps_load,
         "sides": {
             side: [piece(side, number, condition) for number, condition in enumerate(conditions)]
             for side, conditions in scheme.sides.items()

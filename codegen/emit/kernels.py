@@ -54,9 +54,10 @@ _INTERIOR = {
 
 @dataclass(frozen=True)
 class Function:
-    """A formula as a function of x, y and the parameters. One with jumps has a `region`."""
+    """A formula as a function of x, y and some parameters. One with jumps has a `region`."""
 
     name: str
+    parameters: tuple[str, ...]
     assignments: Assignments
     code: str
     on_axis: str | None
@@ -82,6 +83,7 @@ class Kernels:
     parameters: tuple[str, ...]
     fields: tuple[Function, ...]
     tabulated: tuple[str, ...]
+    keeps_load: bool
     reacts: bool
     row_scalars: Assignments
     interior: Assignments
@@ -104,7 +106,7 @@ def plan_kernels(scheme: Scheme, fields: Mapping[str, Datum]) -> Kernels:
     used = set().union(*(expr.free_symbols for expr in entries.values())) | {box.SIZE_X}
     parameters = [parameter.symbol for parameter in scheme.problem.parameters]
     scalars = _ROW_GEOMETRY | {p: f"parameters[{n}]" for n, p in enumerate(parameters)}
-    functions = tuple(_function(name, datum) for name, datum in fields.items())
+    functions = tuple(_function(name, datum, parameters) for name, datum in fields.items())
     interior = _node({entry: expr.xreplace(_INTERIOR) for entry, expr in entries.items()})
     return Kernels(
         header=_header(scheme),
@@ -114,6 +116,7 @@ def plan_kernels(scheme: Scheme, fields: Mapping[str, Datum]) -> Kernels:
         parameters=tuple(p.name for p in parameters),
         fields=functions,
         tabulated=tabulated,
+        keeps_load=_is_slow(scheme.source),
         reacts="reaction" in entries,
         row_scalars=tuple((s.name, code) for s, code in scalars.items() if s in used),
         interior=interior,
@@ -136,6 +139,13 @@ def _needs_table(scheme: Scheme, datum: Datum) -> bool:
     return bool(special) or _cost(datum.expr) > _CHEAP
 
 
+def _is_slow(datum: Datum) -> bool:
+    """Whether sampling takes an average or a library call at each node, and so is scalar."""
+    calls = datum.expr.atoms(*MATH_FUNCTIONS)
+    powers = [power for power in datum.expr.atoms(sympy.Pow) if not (2 * power.exp).is_Integer]
+    return bool(datum.switches) or any(call.has(Y) for call in (*calls, *powers))
+
+
 def _cost(expr: sympy.Basic) -> int:
     """Operations at each node. What does not vary along a row is computed once for the row."""
     if expr.is_Atom or not expr.has(Y):
@@ -153,13 +163,16 @@ def _node(entries: Mapping[str, sympy.Expr]) -> Assignments:
     return (*geometry, *((entry, print_code(expr)) for entry, expr in entries.items()))
 
 
-def _function(name: str, datum: Datum) -> Function:
+def _function(name: str, datum: Datum, parameters: list[sympy.Symbol]) -> Function:
     shared, expr = [], datum.expr
     # A shared part would be evaluated outside the condition that guards it.
     if not expr.has(sympy.Piecewise):
         shared, (expr,) = sympy.cse(expr, sympy.numbered_symbols("part", start=1))
+    parts = [datum.expr, *datum.switches, *([] if datum.on_axis is None else [datum.on_axis])]
+    used = set().union(*(part.free_symbols for part in parts))
     return Function(
         name=name,
+        parameters=tuple(p.name for p in parameters if p in used),
         assignments=tuple((symbol.name, print_code(part)) for symbol, part in shared),
         code=print_code(expr),
         on_axis=None if datum.on_axis is None else print_code(datum.on_axis),

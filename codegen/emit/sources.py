@@ -9,6 +9,7 @@ import jinja2
 from pfdgen.emit.description import describe_problem
 from pfdgen.emit.fields import list_fields
 from pfdgen.emit.kernels import plan_kernels
+from pfdgen.runtime.multigrid import CHEAP, ROBUST, Cycle
 from pfdgen.symbolic import Scheme
 
 _TEMPLATES = jinja2.Environment(
@@ -35,7 +36,7 @@ def emit_sources(scheme: Scheme) -> Sources:
     plan = plan_kernels(scheme, fields)
     kernels = _render("kernels.py.j2", kernels=plan)
     formulas = _render("formulas.py.j2", kernels=plan)
-    description = describe_problem(scheme, fields, plan.tabulated)
+    description = describe_problem(scheme, fields, plan)
     return Sources(
         visible={
             "solve.py": _render("solve.py.j2", kernels=plan),
@@ -46,11 +47,16 @@ def emit_sources(scheme: Scheme) -> Sources:
         modules={
             "kernels": kernels,
             "formulas": formulas,
-            "cycle_single": _render("cycle.py.j2", real="float32", tiny=1e-35),
-            "cycle_double": _render("cycle.py.j2", real="float64", tiny=1e-290),
+            CHEAP.module: _render_cycle(CHEAP, tiny=1e-35),
+            ROBUST.module: _render_cycle(ROBUST, tiny=1e-290),
             "vectors": _render("vectors.py.j2"),
         },
     )
+
+
+def _render_cycle(cycle: Cycle, tiny: float) -> str:
+    counts = sorted(set(cycle.sweeps))
+    return _render("cycle.py.j2", real=cycle.dtype.__name__, tiny=tiny, sweep_counts=counts)
 
 
 def _render(template: str, **context: object) -> str:

@@ -41,7 +41,7 @@ def assemble_system(
     cuts = partition_model(model, intervals, world.size).cuts
     splits = split_at(cuts[0], model.periodic(0)), split_at(cuts[1], model.periodic(1))
     layout = Layout(world, splits, ghost, Arena())
-    per_node = bytes_per_node + 8 * len(model.tabulated)
+    per_node = bytes_per_node + 8 * (len(model.tabulated) + model.keeps_load)
     needed = math.prod(layout.shape) * per_node + sum(intervals) * _AXIS_BYTES
     require_memory(world.comm, needed, f"the grid {intervals[0]}x{intervals[1]}")
 

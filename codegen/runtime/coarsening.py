@@ -104,7 +104,9 @@ def _anisotropy(layout: Layout, a: Array, b: Array) -> float:
     y = b[rows, columns] + b[rows, next_columns]
     both = (x > 0) & (y > 0)
     logs = np.log(x[both], dtype=float) - np.log(y[both], dtype=float)
-    total, count, x_any, y_any = layout.world.sum(logs.sum(), logs.size, x.any(), y.any())
+    total, count, x_any, y_any = layout.world.sum(
+        logs.sum(), logs.size, bool(x.any()), bool(y.any())
+    )
     if not count:
         return 1.0 if bool(x_any) == bool(y_any) else math.inf if x_any else 0.0
     return math.exp(max(min(total / count, 200), -200))

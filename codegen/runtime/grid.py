@@ -106,7 +106,7 @@ class Grid:
         rims = [axis.boxes([0, 1, axis.intervals - 1, axis.intervals]) for axis in self.axes]
         a = self.sample(fields["kx"], x.links([1, x.intervals]), rims[1])
         b = self.sample(fields["ky"], rims[0], y.links([1, y.intervals]))
-        c = self.sample(fields["q"], *rims)
+        c = self.sample(fields["q"], rims[0], rims[1])
         for i in range(2):
             for j in range(2):
                 vertical, horizontal = self.sides[i], self.sides[2 + j]

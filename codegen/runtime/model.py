@@ -34,6 +34,7 @@ class Model(NamedTuple):
     coefficients: dict[str, Field]  # kx, ky, q and F
     exact: Field | None
     tabulated: list[str]  # the coefficients that the kernels read from arrays
+    keeps_load: bool  # F is too slow to sample again for each true residual
     sides: dict[str, list[Piece]]
 
     @property
@@ -71,5 +72,6 @@ def read_model(build: Path) -> Model:
         coefficients={name: fields[number] for name, number in data["coefficients"].items()},
         exact=optional(data["exact"]),
         tabulated=data["tabulated"],
+        keeps_load=data["keeps_load"],
         sides={side: [piece(entry) for entry in data["sides"][side]] for side in SIDES},
     )

@@ -9,7 +9,6 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import DTypeLike
 
 from . import coarsening
 from .binaries import load_module
@@ -21,15 +20,15 @@ from .system import System
 
 class Cycle(NamedTuple):
     module: str
-    dtype: DTypeLike
+    dtype: type[np.floating]
     penalty: float  # grounds the Dirichlet nodes; links are scaled to about 1
     sweeps: tuple[int, int]  # on the finest level and where one axis is coarsened; elsewhere
-    reach: float  # how far below the rough modes the smoother aims
+    reach: tuple[float, float]  # how far below the rough modes those sweeps aim
     keep_wires: bool
 
 
-CHEAP = Cycle("cycle_single", np.float32, 1e18, (2, 3), 0.9, keep_wires=False)
-ROBUST = Cycle("cycle_double", np.float64, 1e100, (4, 4), 0.3, keep_wires=True)
+CHEAP = Cycle("cycle_single", np.float32, 1e18, (3, 4), (0.9, 0.5), keep_wires=False)
+ROBUST = Cycle("cycle_double", np.float64, 1e100, (4, 4), (0.3, 0.3), keep_wires=True)
 
 # n sweeps before the coarse correction and n after it use up 2n layers of ghosts.
 GHOST = 2 * max(*CHEAP.sweeps, *ROBUST.sweeps)
@@ -111,7 +110,8 @@ class _Level:
             layout, links.a, links.b, coordinates, cycle.keep_wires
         )
         shrinks = [k.size < split.nodes for k, split in zip(kept, layout.splits, strict=True)]
-        sweeps = cycle.sweeps[depth > 0 and all(shrinks)]
+        small = depth > 0 and all(shrinks)
+        sweeps, lowest = cycle.sweeps[small], roughest * cycle.reach[small]
         self.ghosts = 2 * sweeps - 1
         self.halo = Exchange(layout, layout, dtype, self.ghosts)
 
@@ -131,8 +131,8 @@ class _Level:
             np.array([*layout.box, layout.sweep_end, *shrinks, depth == 0]),
         )
         coarse_links = self._coarsen(links, inherited, shrinks)
-        self._operator = (*links, _chebyshev(roughest * cycle.reach, sweeps).astype(dtype))
-        self._work = layout.zeros(dtype, self._threads * 4 * (sweeps + 2))
+        self._operator = (*links, _chebyshev(lowest, sweeps).astype(dtype))
+        self._work = layout.zeros(dtype, self._threads * (2 * sweeps + 4))
 
         direct = x.nodes * y.nodes <= _DIRECT
         x, y = (coarsening.merge_split(split, direct) for split in (x, y))

@@ -39,6 +39,7 @@ class System:
             name: grid.assemble(name, self.layout.zeros()) for name in grid.model.tabulated
         }
         self.survey = survey_coefficients(grid, self.vectors, self.coefficient)
+        self._load = grid.load(self.layout.zeros()) if grid.model.keeps_load else None
         self.sizes = [boxes.weights for boxes in grid.boxes]
         self.volume = math.prod(float(a.boxes(range(a.count)).weights.sum()) for a in grid.axes)
         self.operator = self._operator_arguments()
@@ -65,8 +66,11 @@ class System:
         return self.world.sum(float(array[self.layout.owned].sum()))[0]
 
     def residual(self, w: Array, r: Array) -> Residual:
-        """Set r to b − K w. The load is assembled anew, which is as quick as storing it."""
-        self.grid.load(r)
+        """Set r to b − K w."""
+        if self._load is None:
+            self.grid.load(r)
+        else:
+            self.vectors.rescale(r, self._load, 1.0, self.layout.box, self.threads)
         if self.survey.singular:
             self.add_volumes(r, -self.total(r) / self.volume)
         self.grid.impose(w)

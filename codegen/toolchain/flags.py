@@ -11,8 +11,6 @@ TUNING = (
     "-fno-signed-zeros",
     "-fno-trapping-math",
     "-fno-math-errno",
-    # Pythran cannot say that arrays do not overlap, so a stencil needs many checks at run time.
-    "--param=vect-max-version-for-alias-checks=200",
     # Pythran passes numbers by reference. PRE moves their reloads to where they stop vectorisation.
     "-fno-tree-pre",
     "-mprefer-vector-width=512",

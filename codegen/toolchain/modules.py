@@ -13,6 +13,7 @@ from pathlib import Path
 
 from pfdgen.runtime.errors import SetupError
 from pfdgen.runtime.machine import available_cores
+from pfdgen.toolchain import loops
 from pfdgen.toolchain.cache import cached
 from pfdgen.toolchain.cxx import Compiler, find_compiler, python_includes, run_tool
 from pfdgen.toolchain.files import digest, read_if_present
@@ -84,6 +85,7 @@ def _describe_translator() -> list[str | bytes]:
         sys.version,
         _PRELUDE,
         _TRANSLATOR.read_bytes(),
+        Path(loops.__file__).read_bytes(),
         EXTENSION_SUFFIXES[0],
         *(metadata.version(package) for package in ("pythran", "numpy")),
         read_if_present(settings) or b"",
@@ -95,6 +97,8 @@ def _compile(name: str, source: str, compiler: Compiler, setting: str, scratch: 
     command = [*compiler.command, *(f"-I{folder}" for folder in _include_folders())]
     (scratch / f"{name}.py").write_text(source, encoding="utf-8")
     _run_step("Pythran", [*_TRANSLATE, f"{name}.py", "-o", f"{name}.cpp"], name, scratch)
+    cpp = scratch / f"{name}.cpp"
+    cpp.write_text(loops.promise_independence(source, cpp.read_text("utf-8")), "utf-8")
     if compiler.is_gcc:
         command += ["-include", str(_precompile_prelude(command, setting))]
     command += [f"{name}.cpp", *compiler.link_flags]
