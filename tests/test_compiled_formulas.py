@@ -11,7 +11,8 @@ from pfdgen.runtime.binaries import load_module
 from pfdgen.runtime.model import read_model
 from pfdgen.runtime.sampler import Sampler
 
-UNARY = "sqrt exp log sin cos tan asin acos atan sinh cosh tanh erf".split()
+TRIGONOMETRIC = ("sin", "cos", "tan", "asin", "acos", "atan", "sinh", "cosh", "tanh")
+UNARY = ("sqrt", "exp", "log", *TRIGONOMETRIC, "erf")
 FORMS = [
     *(f"{name}({{}})" for name in (*UNARY, "abs", "-")),
     *(f"({{}} {operator} {{}})" for operator in "++--**//"),
@@ -110,7 +111,9 @@ def test_random_formulas(compiled, side, variable):
                 assert value(piece.value, **point) == pytest.approx(expected, rel=1e-9), text
 
 
-@pytest.mark.parametrize(("key", "text"), [("F", long_formula()), ("q", nested_choices())], ids="Fq")
+@pytest.mark.parametrize(
+    ("key", "text"), [("F", long_formula()), ("q", nested_choices())], ids="Fq"
+)
 def test_long_and_deep_formulas(compiled, key, text):
     model, value = compiled
     for x, a in POINTS:

@@ -8,11 +8,11 @@ import pytest
 import scipy.io
 import scipy.sparse
 from click.testing import CliRunner
+from problems import BAND, PLATE, TORUS
 from scipy.sparse.linalg import spsolve
 
 from pfdgen.cli.main import main
 from pfdgen.studies.export import export_system
-from problems import BAND, PLATE, TORUS
 
 SPECS = Path(__file__).parents[1] / "specs"
 PIECES = {"f0": 1, "k1": 2, "tilt": 1, "left": 3, "left_a": 0.4, "left_b": 0.7, "top_b": 0.5}

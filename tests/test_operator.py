@@ -13,6 +13,7 @@ from pfdgen.runtime.assembly import assemble_system
 from pfdgen.runtime.model import read_model
 from pfdgen.runtime.partition import partition_grid
 from pfdgen.runtime.world import World
+from pfdgen.toolchain.loops import marked_loops
 from pfdgen.toolchain.modules import compile_module
 
 
@@ -102,17 +103,6 @@ def test_cg_takes_the_iterations_of_the_textbook(solve):
     assert result.iterations == pytest.approx(iterations, abs=2)
 
 
-def loops_by_function(lines, function, loop):
-    """The numbers of the lines that start loops, under the names of their functions."""
-    loops, name = {}, None
-    for number, line in enumerate(lines, 1):
-        if found := re.search(function, line):
-            name = found[1]
-        elif re.match(loop, line):
-            loops.setdefault(name, []).append(number)
-    return loops
-
-
 @pytest.mark.parametrize(
     ("name", "module"),
     [
@@ -122,15 +112,8 @@ def loops_by_function(lines, function, loop):
 )
 def test_marked_loops_are_vectorised(built, name, module):
     source = emit_sources(built(name).scheme).modules[module]
-    binary, lines = compile_module(module, source), source.splitlines()
-    python = loops_by_function(lines, r"^def (\w+)", r"\s*for .* in range")
-    cpp = loops_by_function(binary.cpp.splitlines(), r"(\w+)::operator\(\)", r"\s*for \(long")
-    report = re.findall(rf"{module}\.cpp:(\d+):.*(?:loop vectorized|vectorized loop)", binary.report)
-    marked = {
-        (function, line): str(translated) in report
-        for function, starts in python.items()
-        for line, translated in zip(starts, cpp[function], strict=True)
-        if lines[line - 1].endswith("# vectorised")
-    }
+    binary = compile_module(module, source)
+    report = rf"{module}\.cpp:(\d+):.*(?:loop vectorized|vectorized loop)"
+    marked = set(marked_loops(source, binary.cpp))
     assert len(marked) == source.count("# vectorised") > 0
-    assert [loop for loop, vectorised in marked.items() if not vectorised] == []
+    assert marked <= set(map(int, re.findall(report, binary.report)))

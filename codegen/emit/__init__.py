@@ -1,4 +1,4 @@
-"""Scheme to sources: the Pythran kernels, the driver, and the description that the runtime reads."""
+"""Scheme to sources: the Pythran kernels, the driver, and the runtime's description."""
 
 from pfdgen.emit.sources import Sources, emit_sources
 

@@ -9,7 +9,10 @@ from sympy.logic.boolalg import BooleanAtom
 
 MATH_FUNCTIONS = {
     getattr(sympy, name): name
-    for name in "acos asin atan atan2 cos cosh erf exp log sin sinh tan tanh".split()
+    for name in (
+        *("sin", "cos", "tan", "asin", "acos", "atan", "atan2"),
+        *("exp", "log", "sinh", "cosh", "tanh", "erf"),
+    )
 }
 _BUILTINS = {sympy.Abs: "abs", sympy.Min: "min", sympy.Max: "max"}
 _JOINS = {sympy.And: " and ", sympy.Or: " or "}

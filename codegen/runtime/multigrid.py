@@ -28,7 +28,7 @@ class Cycle(NamedTuple):
 
 
 CHEAP = Cycle("cycle_single", np.float32, 1e18, (3, 4), (0.9, 0.5), keep_wires=False)
-ROBUST = Cycle("cycle_double", np.float64, 1e100, (4, 4), (0.3, 0.3), keep_wires=True)
+ROBUST = Cycle("cycle_double", np.float64, 1e100, (3, 4), (0.6, 0.15), keep_wires=True)
 
 # n sweeps before the coarse correction and n after it use up 2n layers of ghosts.
 GHOST = 2 * max(*CHEAP.sweeps, *ROBUST.sweeps)

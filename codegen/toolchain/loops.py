@@ -14,7 +14,7 @@ def marked_loops(source: str, cpp: str) -> list[int]:
     """The lines of `cpp`, from 1, that start the loops which `source` marks as vectorised."""
     lines = source.splitlines()
     ours = _loops_by_function(lines, r"^def (\w+)", r"\s*for .* in range")
-    theirs = _loops_by_function(cpp.splitlines(), r"(\w+)::operator\(\)", r"\s*for \(long")
+    theirs = _loops_by_function(cpp.splitlines(), r"(\w+)::operator\(\)", r".*\bfor \(long")
     return [
         translated
         for function, starts in ours.items()
@@ -28,7 +28,7 @@ def promise_independence(source: str, cpp: str) -> str:
     """`cpp` with pragmas on the marked loops. Its lines keep their numbers."""
     lines = cpp.splitlines(keepends=True)
     for number in marked_loops(source, cpp):
-        lines[number - 1] = lines[number - 1].replace("for", f"{_PRAGMAS} for", 1)
+        lines[number - 1] = lines[number - 1].replace("for (", f"{_PRAGMAS} for (", 1)
     return "".join(lines)
 
 

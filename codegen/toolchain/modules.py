@@ -29,13 +29,13 @@ _COMMON = (
     "types/float32 types/float64 types/int64 types/ndarray builtins/assert builtins/getattr "
     "builtins/max builtins/min builtins/range builtins/tuple math/sqrt numpy/square operator_/add "
     "operator_/div operator_/floordiv operator_/iadd operator_/mul operator_/sub types/str"
-).split()
+)
 _PRELUDE = "".join(
     f"#include <pythonic/{header}.hpp>\n"
     for header in (
         *("core", "python/core", "types/bool", "types/int"),
-        *(f"include/{header}" for header in _COMMON),
-        *_COMMON,
+        *(f"include/{header}" for header in _COMMON.split()),
+        *_COMMON.split(),
     )
 )
 
