@@ -31,7 +31,7 @@ def in_python(text, **variables):
     """The value, or None where it has none or rounding decides it."""
 
     def at(shift):
-        moved = {name: value + shift for name, value in variables.items()}
+        moved = {name: value + shift for name, value in (variables | {"pi": math.pi}).items()}
         return float(eval(text.replace("^", "**"), PYTHON | moved))
 
     with suppress(ArithmeticError, ValueError, TypeError):

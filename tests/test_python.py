@@ -49,8 +49,8 @@ def plate(tmp_path_factory):
 
 
 def assert_solves(solver, name):
-    error = solver.solve(grid=(20, 20)).error
-    assert error == pytest.approx(REFERENCE[name]["20x20"]["error"], rel=1e-4)
+    grid, entry = next(iter(REFERENCE[name].items()))
+    assert solver.solve(grid=grid).error == pytest.approx(entry["error"], rel=1e-4)
 
 
 def test_the_public_names_are_few_and_documented():

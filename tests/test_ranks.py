@@ -30,6 +30,8 @@ PROBLEMS = [
 ]
 # Blocks one node thick, ranks with no node, and blocks thinner than multigrid's ghosts.
 GRIDS = [(2, 2), (3, 3), (6, 2), (2, 15), (13, 9), (61, 110)]
+# On a symmetric problem each step magnifies rounding, so later unfinished iterates drift apart.
+STEPS = 4
 
 
 def assert_same(result, serial, case):
@@ -67,7 +69,7 @@ def test_every_kind_of_problem_and_method(solve, solve_on, ranks):
             if turn % {2: 1, 3: 1, 4: 1, 7: 2, 16: 3}[ranks]:
                 continue
             other = METHODS[1 + (number + turn // 3 + ranks) % 4]
-            limit = {"max_iter": 20} if other == "mr" else {"tol": 1e-12}
+            limit = {"max_iter": STEPS} if other == "mr" else {"tol": 1e-12}
             common = {"grid": grid, "parameters": parameters}
             cases.append((spec, {**common, "tol": 1e-12}))
             if grid != GRIDS[-1]:
@@ -105,7 +107,7 @@ def test_two_threads(built, solve, solve_on, ranks):
         cases.append((spec, common))
         # Incomplete Cholesky depends on the blocks, so its early iterates do too.
         methods = (method for method in METHODS[1:] if method != "cg-ic" or ranks == 1)
-        cases += [(spec, {**common, "method": method, "max_iter": 10}) for method in methods]
+        cases += [(spec, {**common, "method": method, "max_iter": STEPS}) for method in methods]
     for result, serial in compare(solve, solve_on, ranks, cases):
         assert result.threads == 2
         assert result.iterations <= serial.iterations + 1

@@ -50,7 +50,9 @@ def test_a_face_takes_its_share_of_each_piece(solve, grid):
     whole = solve(ROD, grid=grid, parameters=data)
     pieces = solve(ROD, grid=grid, parameters=data | {"top_b": 0.37})
     np.testing.assert_allclose(pieces.u, whole.u, atol=1e-9)
-    assert pieces.outflow["top"] == pytest.approx(-2 * math.pi, rel=1e-12)
+    # The face at r = 1 is weighted by the radius of its node, which adds h²/4.
+    area = math.pi * (1 + 1 / (2 * grid[0]) ** 2)
+    assert pieces.outflow["top"] == pytest.approx(-2 * area, rel=1e-12)
 
 
 @pytest.mark.parametrize(

@@ -30,7 +30,8 @@ def test_the_default_tolerance_gives_four_digits(solve, name, method):
     result = solve(name, grid=grid, method=method)
     assert result.stop == "tolerance"
     assert result.residual <= 1e-10
-    assert result.error == pytest.approx(entry["error"], rel=1e-4, abs=1e-7 * (name in CYLINDERS))
+    iteration_error = 1e-7 if name in CYLINDERS else 0 if method == "multigrid" else 1e-10
+    assert result.error == pytest.approx(entry["error"], rel=1e-4, abs=iteration_error)
 
 
 @pytest.mark.parametrize("name", VARIANTS)

@@ -21,7 +21,7 @@ class ConjugateGradients:
         system, residual, target = self._system, start, tol * b_norm
         stop = None
         while residual.norm > target and not stop:
-            before = residual.norm
+            before, earlier = residual.norm, monitor.iterations
             reached = self._iterate(before, max(target, _TRUSTED * before), b_norm, monitor)
             if not reached and not monitor.stop and (better := self._preconditioner.stronger()):
                 self._adopt(better)
@@ -29,8 +29,9 @@ class ConjugateGradients:
                 continue
             residual = system.residual(system.w, system.r)
             stalled = not residual.norm < before / 2
-            # Just under the floor, a restart removes the rounding errors that w has collected.
-            if reached and residual.norm <= residual.floor:
+            # Each step rounds w once more. A restart removes what it has collected, unless stalled.
+            collected = 1 + stalled * math.sqrt(monitor.iterations - earlier) / 3
+            if reached and residual.norm <= collected * residual.floor:
                 hopeless = stalled or target < residual.floor / 3 or monitor.stop
                 stop = "rounding" if hopeless else None
             else:
@@ -98,7 +99,7 @@ class ConjugateGradients:
                 f"rounding keeps the residual at {residual.norm / b_norm:.1e}, above the "
                 f"tolerance {tol:g}: this is as close as double precision comes",
             )
-        if stop == "tolerance" and residual.defect > max(1e3 * tol, 1e-13):
+        if stop == "tolerance" and residual.defect > max(10 * tol, 1e-13):
             return (
                 "a few large terms dominate the residual, so u may be less accurate elsewhere "
                 f"than the tolerance suggests (local defect {residual.defect:.1e}); "

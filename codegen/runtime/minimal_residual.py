@@ -12,20 +12,30 @@ from .system import Residual, System
 _SMALL_NORM = 1e-3
 # The rate of convergence is measured over this many iterations at least.
 _WINDOW = 16
+# From a start whose residual is this many times b, the recurrence drifts and must be renewed.
+_FAR = 1e3
 
 
 class MinimalResidual:
-    """Works with the descent B − A w, which is −r, and updates it by recurrence."""
+    """Works with the descent B − A w, which is −r, and updates it by recurrence.
+
+    A and B are scaled by a power of two, which changes no step and keeps ‖A r‖² in range.
+    """
 
     def __init__(self, system: System) -> None:
         self._system = system
         self._product = system.layout.zeros()
+        box = system.volume / math.prod(axis.count for axis in system.grid.axes)
+        self._unit = 2.0 ** -math.frexp((system.survey.link + system.survey.reaction) / box)[1]
 
     def solve(self, start: Residual, b_norm: float, tol: float, monitor: Monitor) -> Outcome:
         system, notes = self._system, []
         if start.norm <= start.floor:
             return Outcome("tolerance", start)
         stop, remaining = self._iterate(tol, monitor)
+        while stop == "tolerance" and start.norm > _FAR * b_norm:
+            start = system.residual(system.w, system.r)
+            stop, remaining = self._iterate(tol, monitor)
         size = self._norm_of_solution()
         if stop == "tolerance" and size < _SMALL_NORM:
             notes.append(
@@ -54,12 +64,14 @@ class MinimalResidual:
         system, product = self._system, self._product
         w, descent, halo = system.w, system.r, system.halo(np.float64)
         descend, operator = system.kernels.descend, system.operator
-        system.vectors.divide_outer(descent, *system.sizes, system.layout.box)
+        unit, (widths, heights) = self._unit, system.sizes
+        system.vectors.divide_outer(descent, widths / unit, heights, system.layout.box)
         halo(descent, descent)
         tau, count, marks = 0.0, 0, [(0, 0.0), (0, 0.0)]
         while not monitor.stop:
             # One pass takes the last step and prepares the next.
-            overlap, stretch, square = monitor.sum(*descend(w, descent, product, tau, *operator))
+            sums = descend(w, descent, product, tau, unit, *operator)
+            overlap, stretch, square = monitor.sum(*sums)
             if square == 0:
                 return "tolerance", 0.0
             if not (0 < overlap < math.inf and 0 < stretch < math.inf):

@@ -73,6 +73,8 @@ class System:
             self.vectors.rescale(r, self._load, 1.0, self.layout.box, self.threads)
         if self.survey.singular:
             self.add_volumes(r, -self.total(r) / self.volume)
+            # K ignores a constant, but a large one would swallow the digits of w.
+            w -= self.total(w) / self.grid.unknowns
         self.grid.impose(w)
         self.halo(np.float64)(w, w)
         sums = self.world.sum(*self.kernels.subtract_product(w, r, *self.operator))
@@ -82,12 +84,15 @@ class System:
     def first_residual(self) -> Residual:
         """The residual of w = 0, which is b."""
         residual = self.residual(self.w, self.r)
-        if not 1 / _RANGE < residual.norm < _RANGE:
+        sizes = residual.norm, residual.norm / (self.survey.link + self.survey.reaction)
+        if not all(1 / _RANGE < size < _RANGE for size in sizes):
             check_load(self.grid)
-            if self.world.sum(float(self.r[self.layout.owned].any()))[0]:
+            fixed = max(float(np.abs(side.value).max()) for side in self.grid.sides)
+            underflows = fixed > 0 and fixed * self.survey.link < 1 / _RANGE
+            if self.world.sum(float(self.r[self.layout.owned].any()))[0] or underflows:
                 raise InputError(
-                    f"the sources and boundary values lie outside {1 / _RANGE:g} to {_RANGE:g}; "
-                    "choose units that bring them closer to 1"
+                    f"the sources, or the solution that they give, lie outside {1 / _RANGE:g} to "
+                    f"{_RANGE:g}; choose units that bring them closer to 1"
                 )
         return residual
 
