@@ -78,8 +78,8 @@ class SideTerms:
 class Kernels:
     header: Assignments
     axisymmetric: bool
-    stencil_imports: tuple[str, ...]
-    formula_imports: tuple[str, ...]
+    stencil_calls: tuple[str, ...]
+    formula_calls: tuple[str, ...]
     parameters: tuple[str, ...]
     fields: tuple[Function, ...]
     tabulated: tuple[str, ...]
@@ -111,8 +111,8 @@ def plan_kernels(scheme: Scheme, fields: Mapping[str, Datum]) -> Kernels:
     return Kernels(
         header=_header(scheme),
         axisymmetric=scheme.problem.axisymmetric,
-        stencil_imports=_imports(repr(interior)),
-        formula_imports=_imports(repr(functions)),
+        stencil_calls=_calls(repr(interior)),
+        formula_calls=_calls(repr(functions)),
         parameters=tuple(p.name for p in parameters),
         fields=functions,
         tabulated=tabulated,
@@ -125,9 +125,9 @@ def plan_kernels(scheme: Scheme, fields: Mapping[str, Datum]) -> Kernels:
     )
 
 
-def _imports(code: str) -> tuple[str, ...]:
+def _calls(code: str) -> tuple[str, ...]:
     called = set(re.findall(r"(\w+)\(", code))
-    return tuple(sorted(called & {*MATH_FUNCTIONS.values(), "pow", "sqrt"}))
+    return tuple(sorted(called & {*MATH_FUNCTIONS.values(), "pow", "sqrt", "where"}))
 
 
 def _needs_table(scheme: Scheme, datum: Datum) -> bool:
@@ -165,7 +165,7 @@ def _node(entries: Mapping[str, sympy.Expr]) -> Assignments:
 
 def _function(name: str, datum: Datum, parameters: list[sympy.Symbol]) -> Function:
     shared, expr = [], datum.expr
-    # A shared part would be evaluated outside the condition that guards it.
+    # cse would share conditions too, and the parts are declared as floats.
     if not expr.has(sympy.Piecewise):
         shared, (expr,) = sympy.cse(expr, sympy.numbered_symbols("part", start=1))
     parts = [datum.expr, *datum.switches, *([] if datum.on_axis is None else [datum.on_axis])]

@@ -44,15 +44,15 @@ def print_code(expr: sympy.Basic) -> str:
 def _call(expr: sympy.Basic) -> str:
     if isinstance(expr, sympy.Piecewise) and expr.args[-1].cond is sympy.true:
         *branches, (otherwise, _) = expr.args
-        choices = "".join(f"{print_code(v)} if {print_code(c)} else " for v, c in branches)
-        return f"({choices}{print_code(otherwise)})"
+        choices = "".join(f"where({print_code(c)}, {print_code(v)}, " for v, c in branches)
+        return choices + print_code(otherwise) + ")" * len(branches)
     arguments = [print_code(argument) for argument in expr.args]
     if expr.func in _JOINS:
         return f"({_JOINS[expr.func].join(arguments)})"
     if expr.func is sympy.Not:
         return f"(not {arguments[0]})"
     if expr.func is sympy.sign:
-        return f"(1.0 if {arguments[0]} > 0 else -1.0 if {arguments[0]} < 0 else 0.0)"
+        return f"where({arguments[0]} > 0, 1.0, where({arguments[0]} < 0, -1.0, 0.0))"
     if name := MATH_FUNCTIONS.get(expr.func) or _BUILTINS.get(expr.func):
         return f"{name}({', '.join(arguments)})"
     raise UnprintableError(f"cannot emit {expr.func.__name__}")
