@@ -15,7 +15,7 @@ _HARD = [
     ("variant08", (2000, 50)),
 ]
 # The arrays that an iteration reads and writes, in bytes a node; see docs/performance.md.
-_TRAFFIC = {"multigrid": 128, "mr": 48}
+_TRAFFIC = {"multigrid": 121, "mr": 48}
 
 
 def smooth(shop: Workshop) -> Rows:
