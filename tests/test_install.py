@@ -57,7 +57,7 @@ def repository(tmp_path_factory):
     path = tmp_path_factory.mktemp("repository")
     for folder in PACKAGES:
         shutil.copytree(ROOT / folder, path / folder, ignore=shutil.ignore_patterns("__pycache__"))
-    for file in ("pyproject.toml", ".gitignore"):
+    for file in ("pyproject.toml", "README.md", ".gitignore"):
         shutil.copy(ROOT / file, path)
     git = ["git", "-c", "user.name=test", "-c", "user.email=", "-c", "commit.gpgsign=false"]
     for arguments in (["init"], ["add", "."], ["commit", "--message", "Test"]):

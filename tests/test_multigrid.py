@@ -72,3 +72,17 @@ def test_a_tolerance_below_rounding_counts_as_converged(solve):
         assert (result.converged, result.stop) == (True, "rounding")
         assert 0 < result.residual < 1e-11
         assert any("rounding" in note for note in result.notes)
+
+
+@pytest.mark.parametrize("contrast", [1e-60, 1e-30, 1e-12, 1e-6, 1e6, 1e9, 1e12])
+@pytest.mark.parametrize("grid", [(40, 30), (300, 310)])
+def test_precision_follows_the_contrast(solve, contrast, grid):
+    """A band across the flow, which only the material on either side of it holds."""
+    data = {"x0": 0.3, "x1": 0.7, "k_in": contrast, "right": 1}
+    held = sides(left="dirichlet", right="dirichlet")
+    result = solve(INCLUSION, grid=grid, parameters=data | held)
+    inside = (result.x - 0.3).clip(0, 0.4)
+    resistance = result.x - inside + inside / contrast
+    assert result.converged
+    assert result.iterations <= 40
+    assert np.abs(result.u - resistance[:, None] / resistance[-1]).max() < 1e-6

@@ -9,7 +9,7 @@ import jinja2
 from pfdgen.emit.description import describe_problem
 from pfdgen.emit.fields import list_fields
 from pfdgen.emit.kernels import plan_kernels
-from pfdgen.runtime.multigrid import CHEAP, ROBUST, Cycle
+from pfdgen.runtime.multigrid import ROBUST, SMOOTH, Cycle
 from pfdgen.symbolic import Scheme
 
 _TEMPLATES = jinja2.Environment(
@@ -47,7 +47,7 @@ def emit_sources(scheme: Scheme) -> Sources:
         modules={
             "kernels": kernels,
             "formulas": formulas,
-            CHEAP.module: _render_cycle(CHEAP, tiny=1e-35),
+            SMOOTH.module: _render_cycle(SMOOTH, tiny=1e-35),
             ROBUST.module: _render_cycle(ROBUST, tiny=1e-290),
             "vectors": _render("vectors.py.j2"),
         },

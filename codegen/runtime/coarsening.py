@@ -2,6 +2,7 @@
 
 import math
 from itertools import pairwise
+from types import ModuleType
 from typing import NamedTuple
 
 import numpy as np
@@ -29,19 +30,18 @@ class Rows(NamedTuple):
 
 
 def choose_lines(
-    layout: Layout, a: Array, b: Array, coordinates: tuple[Array, Array], keep_wires: bool
+    layout: Layout, a: Array, b: Array, coordinates: tuple[Array, Array], wires: list[list[int]]
 ) -> Choice:
     """Coarsen the strongly coupled axis, or both: a point smoother smooths only along those."""
     nodes = [split.nodes for split in layout.splits]
     ratio = 0.0 if nodes[0] == 1 else math.inf if nodes[1] == 1 else _anisotropy(layout, a, b)
     share = 1 - 1 / (1 + ratio)
     kept, roughest = [], 1.0
-    for axis, (strength, across, along) in enumerate([(share, a, b), (1 - share, b, a)]):
+    for axis, strength in enumerate([share, 1 - share]):
         if strength * (1 + _ANISOTROPY) < 1:
             kept.append(np.arange(nodes[axis]))
             continue
-        wires = _wires(layout, axis, across, along) if keep_wires else []
-        lines = _alternate(coordinates[axis], wires)
+        lines = _alternate(coordinates[axis], wires[axis])
         lines = lines[lines < nodes[axis]]
         # Two lines become one only when they are coupled strongly enough to move as one.
         if nodes[axis] == 2 and strength < 0.5:
@@ -49,6 +49,24 @@ def choose_lines(
         kept.append(lines)
         roughest = min(roughest, strength)
     return Choice((kept[0], kept[1]), roughest)
+
+
+def find_wires(layout: Layout, kernels: ModuleType, a: Array, b: Array) -> list[list[int]]:
+    """The rows and the columns that conduct along themselves far better than to their neighbours.
+
+    Averaging leaves one beside an interface. It cannot be interpolated, so it has to stay.
+    """
+    marks = [np.zeros(size, a.dtype) for size in layout.shape]
+    kernels.count_wires(*marks, a, b, _WIRE, layout.box)
+    wires = []
+    for axis, owned in enumerate(layout.ranges):
+        counts = np.zeros(layout.splits[axis].nodes)
+        counts[owned.start : owned.stop] = marks[axis][layout.owned[axis]]
+        counts = layout.world.sum_arrays(counts)
+        # The limit makes sure that the grid still shrinks.
+        longest = np.argsort(-counts, kind="stable")[: (counts.size - 1) // 4]
+        wires.append(longest[counts[longest] > 0].tolist())
+    return wires
 
 
 def map_rows(layout: Layout, coarse: Layout, axis: int, kept: Array) -> Rows:
@@ -68,9 +86,9 @@ def map_rows(layout: Layout, coarse: Layout, axis: int, kept: Array) -> Rows:
 def find_runs(rows: Rows, first: int, stop: int) -> Array:
     """Stretches in which kept and dropped columns alternate: (fine, coarse, number dropped)."""
     fine = first + np.flatnonzero(rows.kept[first:stop])
-    starts = np.flatnonzero(np.diff(fine, prepend=-3) != 2)
-    lengths = np.diff(starts, append=fine.size)
-    return np.stack([fine[starts], rows.coarse[fine[starts]], lengths - 1], axis=1)
+    cuts = [0, *(1 + np.flatnonzero(fine[1:] != fine[:-1] + 2)), fine.size]
+    runs = [(fine[a], rows.coarse[fine[a]], b - a - 1) for a, b in pairwise(cuts) if a < b]
+    return np.array(runs, np.int64).reshape(-1, 3)
 
 
 def inherit_split(split: Split, kept: Array) -> Split:
@@ -81,6 +99,8 @@ def inherit_split(split: Split, kept: Array) -> Split:
 def merge_split(split: Split, whole: bool) -> Split:
     """Join neighbouring blocks in pairs until none is thin, or into one if `whole`."""
     owners = [k for k, active in enumerate(split.active) if active]
+    if len(owners) == len(split.active) == 1:
+        return split
 
     def bounds() -> list[int]:
         return [0, *(split.cuts[k] for k in owners[1:]), split.nodes]
@@ -112,39 +132,20 @@ def _anisotropy(layout: Layout, a: Array, b: Array) -> float:
     return math.exp(max(min(total / count, 200), -200))
 
 
-def _wires(layout: Layout, axis: int, across: Array, along: Array) -> list[int]:
-    """Lines that conduct along themselves far better than to their neighbours.
-
-    Averaging leaves one beside an interface. It cannot be interpolated, so it has to stay.
-    """
-    across, along = across.swapaxes(0, axis), along.swapaxes(0, axis)
-    lines, nodes = layout.owned[axis], layout.owned[1 - axis]
-    next_lines, next_nodes = (slice(s.start + 1, s.stop + 1) for s in (lines, nodes))
-    strongest = np.maximum(along[lines, nodes], along[lines, next_nodes])
-    on_wire = strongest > _WIRE * (across[lines, nodes] + across[next_lines, nodes])
-    counts = np.zeros(layout.splits[axis].nodes)
-    owned = layout.ranges[axis]
-    counts[owned.start : owned.stop] = on_wire.sum(axis=1)
-    counts = layout.world.sum_arrays(counts)
-    # The limit makes sure that the grid still shrinks.
-    longest = np.argsort(-counts, kind="stable")[: (counts.size - 1) // 4]
-    wires: list[int] = longest[counts[longest] > 0].tolist()
-    return wires
-
-
 def _alternate(coordinates: Array, wires: list[int]) -> Array:
     """Every other line, both ends and the wires. A periodic axis lists its first node twice."""
     last = coordinates.size - 1
     if last == 1:
         return np.arange(1)
-    pieces = []
+    lines: list[int] = []
+    gaps = (coordinates[1:] - coordinates[:-1]).tolist()
     for start, stop in pairwise(sorted({0, last, *wires})):
         if (stop - start) % 2:
             # One interval stays as it is. The widest keeps the coarse grid nearly uniform.
-            widths = np.diff(coordinates[start : stop + 1])[::2]
-            widest = np.flatnonzero(widths == widths.max())
-            single = start + 2 * int(widest[widest.size // 2])
-            pieces += [np.arange(start, single + 1, 2), np.arange(single + 1, stop, 2)]
+            most = max(gaps[start:stop:2])
+            widest = [line for line in range(start, stop, 2) if gaps[line] == most]
+            single = widest[len(widest) // 2]
+            lines += [*range(start, single + 1, 2), *range(single + 1, stop, 2)]
         else:
-            pieces.append(np.arange(start, stop, 2))
-    return np.concatenate([*pieces, [last]])
+            lines += range(start, stop, 2)
+    return np.array([*lines, last])

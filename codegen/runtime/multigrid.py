@@ -25,14 +25,16 @@ class Cycle(NamedTuple):
     sweeps: tuple[int, int]  # on the finest level and where one axis is coarsened; elsewhere
     reach: tuple[float, float]  # how far below the rough modes those sweeps aim
     keep_wires: bool
+    pace: float | None  # the cycle is given up if it gains less than this an iteration
 
 
-CHEAP = Cycle("cycle_single", np.float32, 1e18, (3, 4), (0.9, 0.5), keep_wires=False)
-ROBUST = Cycle("cycle_double", np.float64, 1e100, (3, 4), (0.6, 0.15), keep_wires=True)
+SMOOTH = Cycle("cycle_single", np.float32, 1e18, (3, 4), (0.9, 0.5), keep_wires=False, pace=0.25)
+JUMPY = SMOOTH._replace(reach=(0.6, 0.15), keep_wires=True, pace=0.35)
+ROBUST = JUMPY._replace(module="cycle_double", dtype=np.float64, penalty=1e100, pace=None)
 
 # n sweeps before the coarse correction and n after it use up 2n layers of ghosts.
-GHOST = 2 * max(*CHEAP.sweeps, *ROBUST.sweeps)
-_DIRECT = 40  # nodes; a level this small is inverted
+GHOST = 2 * max(SMOOTH.sweeps)
+_DIRECT = 90  # nodes; a level this small is inverted
 _THREADED = 8000  # nodes on a rank; a smaller level runs on one thread
 
 
@@ -49,8 +51,8 @@ class Multigrid(Preconditioner):
         self.system = system
         self.cycle = cycle = cycle or _choose_cycle(system)
         self.kernels = load_module(system.build, cycle.module)
-        if cycle is CHEAP:
-            self.slack, self.pace = 1e3, 0.25
+        if cycle.pace:
+            self.slack, self.pace = 1e3, cycle.pace
         layout = system.layout
         coordinates = [np.arange(axis.intervals + 1) for axis in system.grid.axes]
         self._finest = _Level(self, layout, self._links(), (coordinates[0], coordinates[1]), 0)
@@ -61,7 +63,7 @@ class Multigrid(Preconditioner):
         return self._finest.e, self._finest.solve()
 
     def stronger(self) -> "Multigrid | None":
-        return Multigrid(self.system, ROBUST) if self.cycle is CHEAP else None
+        return Multigrid(self.system, ROBUST) if self.cycle.pace else None
 
     def _links(self) -> Links:
         system, layout = self.system, self.system.layout
@@ -81,13 +83,15 @@ class Multigrid(Preconditioner):
 
 
 def _choose_cycle(system: System) -> Cycle:
-    """Single precision cannot follow jumps, a huge α, or a solution that is barely held."""
+    """Single precision cannot follow a huge α or range of k, or a solution that is barely held."""
     survey, fields = system.survey, system.grid.model.coefficients
     jumps = any(fields[name].jumps for name in ("kx", "ky", "q"))
     typical = survey.link + survey.reaction
     stiff = max(side.robin.max() for side in system.grid.sides) > 1e10 * typical
     loose = 0 < survey.grounding < 1e-4 * typical
-    return ROBUST if jumps or stiff or loose or survey.negative_q else CHEAP
+    if stiff or loose or survey.negative_q or survey.spread > 1e15:
+        return ROBUST
+    return JUMPY if jumps else SMOOTH
 
 
 class _Level:
@@ -106,9 +110,10 @@ class _Level:
         self.r, self._z, self.e = (layout.zeros(dtype) for _ in range(3))
         self._threads = owner.system.threads if layout.size >= _THREADED else 1
 
-        kept, roughest = coarsening.choose_lines(
-            layout, links.a, links.b, coordinates, cycle.keep_wires
-        )
+        wires: list[list[int]] = [[], []]
+        if cycle.keep_wires:
+            wires = coarsening.find_wires(layout, self._kernels, links.a, links.b)
+        kept, roughest = coarsening.choose_lines(layout, links.a, links.b, coordinates, wires)
         shrinks = [k.size < split.nodes for k, split in zip(kept, layout.splits, strict=True)]
         small = depth > 0 and all(shrinks)
         sweeps, lowest = cycle.sweeps[small], roughest * cycle.reach[small]

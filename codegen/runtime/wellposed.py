@@ -17,6 +17,7 @@ from .sides import assemble_sides
 
 class Survey(NamedTuple):
     link: float  # the mean link
+    spread: float  # its ratio to their harmonic mean
     reaction: float  # the mean of |V q|
     grounding: float  # Σ |V q| + Σ S α, and infinite with a Dirichlet node
     negative_q: str | None  # a message with a point where q < 0
@@ -31,13 +32,13 @@ def survey_coefficients(
 ) -> Survey:
     """One quick pass over each coefficient; a closer look follows only if something is odd."""
     layout, world = grid.layout, grid.layout.world
-    totals, broken, negative_q = {}, 0.0, None
+    totals, inverses, broken, negative_q = {}, {}, 0.0, None
     for name in ("kx", "ky", "q"):
         values = coefficient(name)
-        total, negative, zero = vectors.survey(values, layout.box, grid.threads)
+        total, negative, zero, inverse = vectors.survey(values, layout.box, grid.threads)
         if name != "q":
             zero -= _zeros_on_rim(grid, name, values)
-        totals[name], negative, zero = world.sum(total, negative, zero)
+        totals[name], negative, zero, inverses[name] = world.sum(total, negative, zero, inverse)
         if not math.isfinite(totals[name]):
             world.refuse(_locate(grid, name, "is not finite", ~np.isfinite(values)))
             raise InputError(f"{grid.model.coefficients[name].place}: is too large for a double")
@@ -55,7 +56,8 @@ def survey_coefficients(
         _check_connected(grid, vectors, coefficient, grounded=grounding > 0)
     nodes = grid.axes[0].count * grid.axes[1].count
     link = (totals["kx"] + totals["ky"]) / (2 * nodes)
-    return Survey(link, totals["q"] / nodes, grounding, negative_q)
+    spread = link * (inverses["kx"] + inverses["ky"]) / (2 * nodes)
+    return Survey(link, spread, totals["q"] / nodes, grounding, negative_q)
 
 
 def check_load(grid: Grid) -> None:

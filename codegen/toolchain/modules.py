@@ -38,6 +38,20 @@ _PRELUDE = "".join(
         *_COMMON.split(),
     )
 )
+# glibc has vector forms of these, but declares them only under -ffast-math.
+_PRELUDE += """
+#if defined(__x86_64__) && defined(__GLIBC__)
+#if __GLIBC_PREREQ(2, 23)
+#define VECTOR extern "C" __attribute__((simd("notinbranch"))) double
+VECTOR exp(double) noexcept;
+VECTOR log(double) noexcept;
+VECTOR sin(double) noexcept;
+VECTOR cos(double) noexcept;
+VECTOR pow(double, double) noexcept;
+#undef VECTOR
+#endif
+#endif
+"""
 
 
 @dataclass(frozen=True)
