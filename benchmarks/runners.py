@@ -59,8 +59,11 @@ def output_of(command: Sequence[object], limit: float | None = None, **variables
 
 
 def interleave(runners: Mapping[str, Runner], repeats: int) -> dict[str, Timing]:
-    """Each one's quickest run. They take turns, so that a busy spell slows them all."""
-    rounds = [{name: run() for name, run in runners.items()} for _ in range(repeats)]
+    """Each one's quickest run. They take turns, so that a busy spell slows them all.
+
+    A turn is two runs: a virtual machine is slow to hand out memory that it has not just used.
+    """
+    rounds = [{name: min(run(), run()) for name, run in runners.items()} for _ in range(repeats)]
     return {name: min(timings[name] for timings in rounds) for name in runners}
 
 

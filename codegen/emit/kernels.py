@@ -140,10 +140,10 @@ def _needs_table(scheme: Scheme, datum: Datum) -> bool:
 
 
 def _is_slow(datum: Datum) -> bool:
-    """Whether sampling takes an average or a library call at each node, and so is scalar."""
+    """Whether sampling takes an average, or several library calls, at each node."""
     calls = datum.expr.atoms(*MATH_FUNCTIONS)
     powers = [power for power in datum.expr.atoms(sympy.Pow) if not (2 * power.exp).is_Integer]
-    return bool(datum.switches) or any(call.has(Y) for call in (*calls, *powers))
+    return bool(datum.switches) or sum(call.has(Y) for call in (*calls, *powers)) > 1
 
 
 def _cost(expr: sympy.Basic) -> int:

@@ -14,13 +14,15 @@ TUNING = (
     # Pythran passes numbers by reference. PRE moves their reloads to where they stop vectorisation.
     "-fno-tree-pre",
     "-mprefer-vector-width=512",
-    # A fused loop reads more streams than a processor's own prefetcher follows.
-    "-fprefetch-loop-arrays",
+    # With PREFETCH: fetch far ahead, and for every array.
     "--param=prefetch-latency=1000",
     "--param=simultaneous-prefetches=1000",
     "--param=min-insn-to-prefetch-ratio=0",
     "--param=prefetch-min-insn-to-mem-ratio=0",
 )
+
+# GCC's flag for the modules that gain by it. Multigrid's loops have no registers to spare.
+PREFETCH = {"kernels": ("-fprefetch-loop-arrays",)}
 
 REQUIRED = (
     "-std=c++17",

@@ -17,6 +17,7 @@ from pfdgen.toolchain import loops
 from pfdgen.toolchain.cache import cached
 from pfdgen.toolchain.cxx import Compiler, find_compiler, python_includes, run_tool
 from pfdgen.toolchain.files import digest, read_if_present
+from pfdgen.toolchain.flags import PREFETCH
 
 _log = logging.getLogger(__name__)
 
@@ -98,6 +99,7 @@ def _describe_translator() -> list[str | bytes]:
     return [
         sys.version,
         _PRELUDE,
+        repr(PREFETCH),
         _TRANSLATOR.read_bytes(),
         Path(loops.__file__).read_bytes(),
         EXTENSION_SUFFIXES[0],
@@ -115,6 +117,7 @@ def _compile(name: str, source: str, compiler: Compiler, setting: str, scratch: 
     cpp.write_text(loops.promise_independence(source, cpp.read_text("utf-8")), "utf-8")
     if compiler.is_gcc:
         command += ["-include", str(_precompile_prelude(command, setting))]
+        command += PREFETCH.get(name, ())
     command += [f"{name}.cpp", *compiler.link_flags]
     report = _run_step("the C++ compiler", [*command, "-o", f"{name}.so"], name, scratch)
     (scratch / "report.txt").write_text(report, encoding="utf-8")
