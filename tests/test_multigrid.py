@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from problems import BAND, COURSE, INCLUSION, PIPE, PLATE, ROD, TORUS, sides
+from problems import BAND, COURSE, INCLUSION, METHODS, PIPE, PLATE, ROD, TORUS, sides
 
 SIZES = [(2, 2), (3, 5), (20, 20), (33, 31), (64, 64), (127, 131), (50, 400), (401, 53), (500, 500)]
 PIECES = {"left_a": 0.3, "top_b": 0.6, "left": 1, "top": 2, "f0": 1}
@@ -67,8 +67,8 @@ def test_agreement_with_conjugate_gradients(solve, kind):
 
 
 def test_a_tolerance_below_rounding_counts_as_converged(solve):
-    for method in ("multigrid", "cg", "cg-jacobi", "cg-ic"):
-        result = solve("variant08", grid=100, tol=1e-30, method=method)
+    for method in METHODS:
+        result = solve("variant08", grid=12 if method == "mr" else 100, tol=1e-30, method=method)
         assert (result.converged, result.stop) == (True, "rounding")
         assert 0 < result.residual < 1e-11
         assert any("rounding" in note for note in result.notes)

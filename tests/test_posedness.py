@@ -30,6 +30,15 @@ def test_a_singular_problem_gets_the_solution_of_zero_mean(solve, method):
 
 
 @every_method
+def test_a_singular_problem_in_large_units(solve, method):
+    """Rounding leaves a constant in the residual, which no step removes."""
+    data = {"right": 1e20, "f0": -1e20}
+    result = solve(PLATE, parameters=data, method=method, max_iter=100_000)
+    assert result.converged
+    assert result.u[-1, 0] - result.u[0, 0] == pytest.approx(0.5e20, rel=1e-8)
+
+
+@every_method
 @pytest.mark.parametrize("spec", [TORUS, PIPE], ids=["torus", "pipe"])
 def test_a_singular_problem_takes_the_mean_of_u(solve, spec, method):
     result = solve(spec, grid=(20, 24), **tight(method))

@@ -3,13 +3,10 @@
 import math
 
 from .errors import InputError
-from .method import Outcome
+from .method import TRUSTED, Outcome, rounding_note
 from .monitor import Monitor
 from .preconditioners import Preconditioner
 from .system import Residual, System
-
-# One run of the recurrence is trusted to reduce the residual this far.
-_TRUSTED = 1e-12
 
 
 class ConjugateGradients:
@@ -22,16 +19,16 @@ class ConjugateGradients:
         stop = None
         while residual.norm > target and not stop:
             before, earlier = residual.norm, monitor.iterations
-            reached = self._iterate(before, max(target, _TRUSTED * before), b_norm, monitor)
+            reached = self._iterate(before, max(target, TRUSTED * before), b_norm, monitor)
             if not reached and not monitor.stop and (better := self._preconditioner.stronger()):
                 self._adopt(better)
                 residual = system.residual(system.w, system.r)
                 continue
             residual = system.residual(system.w, system.r)
             stalled = not residual.norm < before / 2
-            # Each step rounds w once more. A restart removes what it has collected, unless stalled.
-            collected = 1 + stalled * math.sqrt(monitor.iterations - earlier) / 3
-            if reached and residual.norm <= collected * residual.floor:
+            # While it still gains, a restart removes the rounding errors that w has collected.
+            steps = monitor.iterations - earlier if stalled else 0
+            if reached and residual.norm <= residual.floor_after(steps):
                 hopeless = stalled or target < residual.floor / 3 or monitor.stop
                 stop = "rounding" if hopeless else None
             else:
@@ -95,10 +92,7 @@ class ConjugateGradients:
     @staticmethod
     def _notes(stop: str, residual: Residual, b_norm: float, tol: float) -> tuple[str, ...]:
         if stop == "rounding":
-            return (
-                f"rounding keeps the residual at {residual.norm / b_norm:.1e}, above the "
-                f"tolerance {tol:g}: this is as close as double precision comes",
-            )
+            return (rounding_note(residual.norm / b_norm, tol),)
         if stop == "tolerance" and residual.defect > max(10 * tol, 1e-13):
             return (
                 "a few large terms dominate the residual, so u may be less accurate elsewhere "

@@ -6,6 +6,8 @@ from .monitor import Monitor
 from .system import Residual
 
 CONVERGED = ("tolerance", "rounding")
+# One run of a recurrence is trusted to reduce the residual this far.
+TRUSTED = 1e-12
 
 
 class Outcome(NamedTuple):
@@ -19,3 +21,10 @@ class Method(Protocol):
 
     def solve(self, start: Residual, b_norm: float, tol: float, monitor: Monitor) -> Outcome:
         """Improve system.w, whose residual is in system.r."""
+
+
+def rounding_note(residual: float, tol: float) -> str:
+    return (
+        f"rounding keeps the residual at {residual:.1e} and the tolerance {tol:g} out of reach: "
+        "this is as close as double precision comes"
+    )

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from .method import Outcome
+from .method import TRUSTED, Outcome, rounding_note
 from .monitor import Monitor
 from .system import Residual, System
 
@@ -12,8 +12,6 @@ from .system import Residual, System
 _SMALL_NORM = 1e-3
 # The rate of convergence is measured over this many iterations at least.
 _WINDOW = 16
-# From a start whose residual is this many times b, the recurrence drifts and must be renewed.
-_FAR = 1e3
 
 
 class MinimalResidual:
@@ -33,9 +31,6 @@ class MinimalResidual:
         if start.norm <= start.floor:
             return Outcome("tolerance", start)
         stop, remaining = self._iterate(tol, monitor)
-        while stop == "tolerance" and start.norm > _FAR * b_norm:
-            start = system.residual(system.w, system.r)
-            stop, remaining = self._iterate(tol, monitor)
         size = self._norm_of_solution()
         if stop == "tolerance" and size < _SMALL_NORM:
             notes.append(
@@ -51,6 +46,8 @@ class MinimalResidual:
         residual = system.residual(system.w, system.r)
         # A second-order scheme's own relative error is seldom below this.
         scheme_error = 0.1 / math.prod(axis.intervals for axis in system.grid.axes)
+        if stop == "rounding":
+            notes.append(rounding_note(residual.norm / b_norm, tol))
         if stop == "tolerance" and size and remaining > scheme_error * size:
             notes.append(
                 "mr's rule ‖τ r‖ < tol stopped too soon: the iteration's own error is about "
@@ -61,19 +58,37 @@ class MinimalResidual:
 
     def _iterate(self, tol: float, monitor: Monitor) -> tuple[str, float]:
         """Why it stopped, and an estimate of the distance that w still has to go."""
+        system, before = self._system, math.inf
+        while True:
+            earlier = monitor.iterations
+            stop, remaining = self._follow_recurrence(tol, monitor)
+            if stop:
+                return stop, remaining
+            residual = system.residual(system.w, system.r)
+            if residual.norm <= residual.floor_after(monitor.iterations - earlier):
+                return "rounding", 0.0
+            if not residual.norm < before / 2:
+                return "stagnation", math.inf
+            before = residual.norm
+
+    def _follow_recurrence(self, tol: float, monitor: Monitor) -> tuple[str | None, float]:
+        """The same, or no reason if the recurrence has fallen further than it can be trusted."""
         system, product = self._system, self._product
         w, descent, halo = system.w, system.r, system.halo(np.float64)
         descend, operator = system.kernels.descend, system.operator
         unit, (widths, heights) = self._unit, system.sizes
         system.vectors.divide_outer(descent, widths / unit, heights, system.layout.box)
         halo(descent, descent)
-        tau, count, marks = 0.0, 0, [(0, 0.0), (0, 0.0)]
+        tau, count, first, marks = 0.0, 0, 0.0, [(0, 0.0), (0, 0.0)]
         while not monitor.stop:
             # One pass takes the last step and prepares the next.
             sums = descend(w, descent, product, tau, unit, *operator)
             overlap, stretch, square = monitor.sum(*sums)
             if square == 0:
                 return "tolerance", 0.0
+            first = first or square
+            if square < TRUSTED**2 * first:
+                return None, math.inf
             if not (0 < overlap < math.inf and 0 < stretch < math.inf):
                 return "stagnation", math.inf
             halo(product, product)

@@ -27,6 +27,10 @@ class Residual(NamedTuple):
     floor: float  # ε ‖diag(K) w‖: rounding w alone leaves about a fifth of this
     defect: float  # ‖(b − K w) / diag(K)‖ / ‖w‖, which large entries of b cannot hide
 
+    def floor_after(self, steps: int) -> float:
+        """Each step of a method rounds w once more, and the errors add up at random."""
+        return self.floor * (1 + math.sqrt(steps) / 3)
+
 
 class System:
     def __init__(self, grid: Grid, build: Path) -> None:
