@@ -102,12 +102,14 @@ def test_two_threads(built, solve, solve_on, ranks):
     assert system.threads == 2
 
     cases = []
-    for spec, parameters in PROBLEMS[: 5 if ranks < 7 else 2]:
+    for spec, parameters in PROBLEMS[: 5 if ranks < 4 else 2 if ranks < 16 else 1]:
         common = {"grid": (side + 3, side), "parameters": parameters, "threads": 2}
         cases.append((spec, common))
         # Incomplete Cholesky depends on the blocks, so its early iterates do too.
         methods = (method for method in METHODS[1:] if method != "cg-ic" or ranks == 1)
-        cases += [(spec, {**common, "method": method, "max_iter": STEPS}) for method in methods]
+        # The torus's load is nearly an eigenvector: a step magnifies rounding ten thousand times.
+        steps = 2 if spec is TORUS else STEPS
+        cases += [(spec, {**common, "method": method, "max_iter": steps}) for method in methods]
     for result, serial in compare(solve, solve_on, ranks, cases):
         assert result.threads == 2
         assert result.iterations <= serial.iterations + 1

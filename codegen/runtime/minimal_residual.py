@@ -30,7 +30,7 @@ class MinimalResidual:
         system, notes = self._system, []
         if start.norm <= start.floor:
             return Outcome("tolerance", start)
-        stop, remaining = self._iterate(tol, monitor)
+        stop, remaining = self._iterate(start, tol, monitor)
         size = self._norm_of_solution()
         if stop == "tolerance" and size < _SMALL_NORM:
             notes.append(
@@ -40,8 +40,8 @@ class MinimalResidual:
             bound = math.inf
             while stop == "tolerance" and 0 < tol * size < bound / 2:
                 bound = tol * size
-                system.residual(system.w, system.r)
-                stop, remaining = self._iterate(bound, monitor)
+                start = system.residual(system.w, system.r)
+                stop, remaining = self._iterate(start, bound, monitor)
                 size = self._norm_of_solution()
         residual = system.residual(system.w, system.r)
         # A second-order scheme's own relative error is seldom below this.
@@ -56,12 +56,13 @@ class MinimalResidual:
             )
         return Outcome(stop, residual, tuple(notes))
 
-    def _iterate(self, tol: float, monitor: Monitor) -> tuple[str, float]:
+    def _iterate(self, residual: Residual, tol: float, monitor: Monitor) -> tuple[str, float]:
         """Why it stopped, and an estimate of the distance that w still has to go."""
-        system, before = self._system, math.inf
+        system = self._system
         while True:
-            earlier = monitor.iterations
-            stop, remaining = self._follow_recurrence(tol, monitor)
+            before, earlier = residual.norm, monitor.iterations
+            trusted = max(TRUSTED, residual.floor / before if before else 0)
+            stop, remaining = self._follow_recurrence(tol, trusted, monitor)
             if stop:
                 return stop, remaining
             residual = system.residual(system.w, system.r)
@@ -69,10 +70,11 @@ class MinimalResidual:
                 return "rounding", 0.0
             if not residual.norm < before / 2:
                 return "stagnation", math.inf
-            before = residual.norm
 
-    def _follow_recurrence(self, tol: float, monitor: Monitor) -> tuple[str | None, float]:
-        """The same, or no reason if the recurrence has fallen further than it can be trusted."""
+    def _follow_recurrence(
+        self, tol: float, trusted: float, monitor: Monitor
+    ) -> tuple[str | None, float]:
+        """The same, or no reason if the recurrence has fallen by the factor `trusted`."""
         system, product = self._system, self._product
         w, descent, halo = system.w, system.r, system.halo(np.float64)
         descend, operator = system.kernels.descend, system.operator
@@ -87,7 +89,7 @@ class MinimalResidual:
             if square == 0:
                 return "tolerance", 0.0
             first = first or square
-            if square < TRUSTED**2 * first:
+            if square < trusted**2 * first:
                 return None, math.inf
             if not (0 < overlap < math.inf and 0 < stretch < math.inf):
                 return "stagnation", math.inf
