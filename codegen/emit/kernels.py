@@ -43,6 +43,7 @@ _COLUMN_GEOMETRY = {
     box.REACH_NORTH: "gy[REACH, j + 1]",
 }
 _HALF_HY, _REACH_Y = sympy.symbols("half_hy reach_y")
+_STEPS = {_HALF_HY: "hy / 2", _REACH_Y: "1 / hy"}
 _INTERIOR = {
     box.Y_SOUTH: Y - _HALF_HY,
     box.Y_NORTH: Y + _HALF_HY,
@@ -86,6 +87,7 @@ class Kernels:
     keeps_load: bool
     reacts: bool
     row_scalars: Assignments
+    steps: Assignments  # what replaces the geometry of y away from the sides
     interior: Assignments
     boundary: Assignments
     sides: tuple[SideTerms, ...]
@@ -107,7 +109,9 @@ def plan_kernels(scheme: Scheme, fields: Mapping[str, Datum]) -> Kernels:
     parameters = [parameter.symbol for parameter in scheme.problem.parameters]
     scalars = _ROW_GEOMETRY | {p: f"parameters[{n}]" for n, p in enumerate(parameters)}
     functions = tuple(_function(name, datum, parameters) for name, datum in fields.items())
-    interior = _node({entry: expr.xreplace(_INTERIOR) for entry, expr in entries.items()})
+    uniform = {entry: expr.xreplace(_INTERIOR) for entry, expr in entries.items()}
+    steps = [step for step in _STEPS if any(expr.has(step) for expr in uniform.values())]
+    interior = _node(uniform)
     return Kernels(
         header=_header(scheme),
         axisymmetric=scheme.problem.axisymmetric,
@@ -119,6 +123,7 @@ def plan_kernels(scheme: Scheme, fields: Mapping[str, Datum]) -> Kernels:
         keeps_load=_is_slow(scheme.source),
         reacts="reaction" in entries,
         row_scalars=tuple((s.name, code) for s, code in scalars.items() if s in used),
+        steps=tuple((step.name, _STEPS[step]) for step in steps),
         interior=interior,
         boundary=_node(entries),
         sides=tuple(_side_terms(scheme, number) for number in range(4)),

@@ -108,12 +108,6 @@ def diagonal_of_row(w, out, i, gx, gy, hy, parameters, box):
         south: float = reach_y * size_x * (-half_hy + x + y + 4.0)
         north: float = reach_y * size_x * (half_hy + x + y + 4.0)
         reaction: float = hy * size_x * (x + y)
-        centre: float = w[i, j]
-        value: float = (
-            west * (centre - w[i - 1, j]) + east * (centre - w[i + 1, j])
-            + south * (centre - w[i, j - 1]) + north * (centre - w[i, j + 1])
-            + reaction * centre
-        )
         diagonal: float = west + east + south + north + reaction
         out[i, j] = diagonal
     for rim in range(box[J_START], box[J_STOP] - (stop - start)):

@@ -94,7 +94,6 @@ def diagonal_of_row(w, out, i, gx, gy, hy, parameters, box):
     size_x: float = gx[SIZE, i]
     reach_west: float = gx[REACH, i]
     reach_east: float = gx[REACH, i + 1]
-    half_hy: float = hy / 2
     reach_y: float = 1 / hy
     start, stop = interior_columns(i, box)
     assert start >= 1
@@ -105,12 +104,6 @@ def diagonal_of_row(w, out, i, gx, gy, hy, parameters, box):
         south: float = reach_y * size_x
         north: float = reach_y * size_x
         reaction: float = hy * size_x * (x + y)
-        centre: float = w[i, j]
-        value: float = (
-            west * (centre - w[i - 1, j]) + east * (centre - w[i + 1, j])
-            + south * (centre - w[i, j - 1]) + north * (centre - w[i, j + 1])
-            + reaction * centre
-        )
         diagonal: float = west + east + south + north + reaction
         out[i, j] = diagonal
     for rim in range(box[J_START], box[J_STOP] - (stop - start)):
@@ -134,7 +127,6 @@ def subtract_product_row(w, r, i, gx, gy, hy, parameters, box):
     size_x: float = gx[SIZE, i]
     reach_west: float = gx[REACH, i]
     reach_east: float = gx[REACH, i + 1]
-    half_hy: float = hy / 2
     reach_y: float = 1 / hy
     start, stop = interior_columns(i, box)
     assert start >= 1
@@ -208,7 +200,6 @@ def turn_row(p, z, beta, i, gx, gy, hy, parameters, box):
     size_x: float = gx[SIZE, i]
     reach_west: float = gx[REACH, i]
     reach_east: float = gx[REACH, i + 1]
-    half_hy: float = hy / 2
     reach_y: float = 1 / hy
     start, stop = interior_columns(i, box)
     assert start >= 1
@@ -264,7 +255,6 @@ def advance_row(w, r, p, feed, alpha, scale, i, gx, gy, hy, parameters, box):
     size_x: float = gx[SIZE, i]
     reach_west: float = gx[REACH, i]
     reach_east: float = gx[REACH, i + 1]
-    half_hy: float = hy / 2
     reach_y: float = 1 / hy
     start, stop = interior_columns(i, box)
     assert start >= 1
@@ -326,7 +316,6 @@ def descend_row(w, d, product, tau, unit, i, gx, gy, hy, parameters, box):
     size_x: float = gx[SIZE, i]
     reach_west: float = gx[REACH, i]
     reach_east: float = gx[REACH, i + 1]
-    half_hy: float = hy / 2
     reach_y: float = 1 / hy
     start, stop = interior_columns(i, box)
     assert start >= 1

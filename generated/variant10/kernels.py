@@ -102,11 +102,6 @@ def diagonal_of_row(w, out, i, gx, gy, hy, parameters, box):
         east: float = hy * reach_east * (x_east + y + 4.0)
         south: float = reach_y * size_x * (-half_hy + x + y + 4.0)
         north: float = reach_y * size_x * (half_hy + x + y + 4.0)
-        centre: float = w[i, j]
-        value: float = (
-            west * (centre - w[i - 1, j]) + east * (centre - w[i + 1, j])
-            + south * (centre - w[i, j - 1]) + north * (centre - w[i, j + 1])
-        )
         diagonal: float = west + east + south + north
         out[i, j] = diagonal
     for rim in range(box[J_START], box[J_STOP] - (stop - start)):
