@@ -9,7 +9,7 @@ import jinja2
 from pfdgen.emit.description import describe_problem
 from pfdgen.emit.fields import list_fields
 from pfdgen.emit.kernels import plan_kernels
-from pfdgen.runtime.multigrid import ROBUST, SMOOTH, Cycle
+from pfdgen.runtime.cycles import ROBUST, SMOOTH, Cycle
 from pfdgen.symbolic import Scheme
 
 _TEMPLATES = jinja2.Environment(

@@ -19,7 +19,9 @@ class ConjugateGradients:
         stop = None
         while residual.norm > target and not stop:
             before, earlier = residual.norm, monitor.iterations
-            reached = self._iterate(before, max(target, TRUSTED * before), b_norm, monitor)
+            from_zero = before == b_norm and not earlier
+            goal = max(target, TRUSTED * before)
+            reached = self._iterate(before, goal, b_norm, monitor, estimate=from_zero)
             if not reached and not monitor.stop and (better := self._preconditioner.stronger()):
                 self._adopt(better)
                 residual = system.residual(system.w, system.r)
@@ -56,7 +58,9 @@ class ConjugateGradients:
         self._preconditioner = preconditioner
         self._direction = self._system.layout.zeros(preconditioner.feed.dtype)
 
-    def _iterate(self, norm: float, target: float, b_norm: float, monitor: Monitor) -> bool:
+    def _iterate(
+        self, norm: float, target: float, b_norm: float, monitor: Monitor, estimate: bool = False
+    ) -> bool:
         """Whether the recurrence brought ‖r‖ from `norm` down to `target`.
 
         The preconditioner is fed r / ‖r‖, which keeps it in range in any units and precision.
@@ -66,8 +70,10 @@ class ConjugateGradients:
         kernels, world, feed = system.kernels, system.world, preconditioner.feed
         halo = system.halo(p.dtype)
         fed_norm, previous_rz, allowed = norm, math.inf, norm * preconditioner.slack
-        system.vectors.rescale(feed, system.r, 1 / norm, system.layout.box, system.threads)
-        while not monitor.stop:
+        self._feed(norm)
+        if estimate and not monitor.stop:
+            norm = self._estimate(b_norm, monitor)
+        while norm > target and not monitor.stop:
             z, feed_z = preconditioner.apply()
             rz = world.sum(feed_z)[0] * fed_norm
             halo(z, z)
@@ -82,12 +88,34 @@ class ConjugateGradients:
             )
             fed_norm, norm, previous_rz = norm, math.sqrt(square), rz
             monitor.count("residual", norm / b_norm)
-            if norm <= target:
-                return True
             allowed *= preconditioner.pace
             if not norm < allowed:
                 break
-        return False
+        return norm <= target
+
+    def _feed(self, norm: float) -> None:
+        system, feed = self._system, self._preconditioner.feed
+        system.vectors.rescale(feed, system.r, 1 / norm, system.layout.box, system.threads)
+
+    def _estimate(self, b_norm: float, monitor: Monitor) -> float:
+        """The first iteration, if the preconditioner can do better than its usual one. Gives ‖r‖."""
+        system, feed = self._system, self._preconditioner.feed
+        if not (found := self._preconditioner.estimate(b_norm)):
+            return b_norm
+        z, factor = found
+        system.halo(z.dtype)(z, z)
+        (square,) = monitor.sum(
+            system.kernels.advance(
+                system.w, system.r, z, feed, factor, 1 / b_norm, *system.operator
+            )
+        )
+        norm = math.sqrt(square)
+        if not norm < b_norm:
+            system.w.fill(0)
+            norm = system.residual(system.w, system.r).norm
+            self._feed(b_norm)
+        monitor.count("residual", norm / b_norm)
+        return norm
 
     @staticmethod
     def _notes(stop: str, residual: Residual, b_norm: float, tol: float) -> tuple[str, ...]:

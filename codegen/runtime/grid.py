@@ -62,6 +62,22 @@ class Grid:
         for side, line in self.side_lines(w):
             np.copyto(line, side.value, where=side.fixed)
 
+    def fixed_nodes(self) -> tuple[tuple[Array, Array], Array]:
+        """The rows, columns and values of the Dirichlet nodes in the block and next to it."""
+        near = [range(owned.start - 1, owned.stop + 1) for owned in self.layout.owned]
+        found = [np.empty((3, 0))]
+        for side in self._windows:
+            index, span = self.side_index(side), near[1 - side.normal]
+            if index in near[side.normal]:
+                own = side.fixed
+                if side.normal and not self.axes[0].periodic:  # the corners count once
+                    own = own & (self._positions[0] % self.axes[0].intervals != 0)
+                along = span.start + np.flatnonzero(own[span.start : span.stop])
+                nodes = [np.full_like(along, index), along]
+                found.append(np.array([*nodes[:: 1 - 2 * side.normal], side.value[along]]))
+        i, j, values = np.hstack(found)
+        return (i.astype(int), j.astype(int)), values
+
     def side_index(self, side: Side) -> int:
         """The side's row or column, which may lie outside the window; −1 if it is periodic."""
         across = self.axes[side.normal]

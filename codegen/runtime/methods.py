@@ -3,10 +3,11 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
-from . import multigrid
 from .conjugate_gradients import ConjugateGradients
+from .cycles import GHOST
 from .method import Method
 from .minimal_residual import MinimalResidual
+from .multigrid import Multigrid
 from .preconditioners import Diagonal, IncompleteCholesky
 from .system import System
 
@@ -21,9 +22,9 @@ class Recipe(NamedTuple):
 
 RECIPES = {
     "multigrid": Recipe(
-        lambda system: ConjugateGradients(system, multigrid.Multigrid(system)),
+        lambda system: ConjugateGradients(system, Multigrid(system)),
         bytes_per_node=80,
-        ghost=multigrid.GHOST,
+        ghost=GHOST,
         max_iter=10**4,
     ),
     "cg": Recipe(lambda system: ConjugateGradients(system, Diagonal(system, scaled=False)), 48),

@@ -23,6 +23,10 @@ class Preconditioner(ABC):
     def apply(self) -> tuple[Array, float]:
         """The result z, and this rank's share of feed · z."""
 
+    def estimate(self, norm: float) -> tuple[Array, float] | None:
+        """Given b / `norm` in `feed`, and before any `apply`: z and a factor, with K z factor ≈ b."""
+        return None
+
     def stronger(self) -> "Preconditioner | None":
         """What to try next, if this one is given up. It may use system.r as scratch."""
         return None

@@ -1,0 +1,37 @@
+"""The kinds of multigrid cycle, and which one a problem needs."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .system import System
+
+
+class Cycle(NamedTuple):
+    module: str
+    dtype: type[np.floating]
+    penalty: float  # grounds the Dirichlet nodes; links are scaled to about 1
+    sweeps: tuple[int, int]  # on the finest level and where one axis is coarsened; elsewhere
+    reach: tuple[float, float]  # how far below the rough modes those sweeps aim
+    keep_wires: bool
+    pace: float | None  # the cycle is given up if it gains less than this an iteration
+
+
+SMOOTH = Cycle("cycle_single", np.float32, 1e18, (3, 4), (0.9, 0.5), keep_wires=False, pace=0.25)
+JUMPY = SMOOTH._replace(reach=(0.6, 0.15), keep_wires=True, pace=0.35)
+ROBUST = JUMPY._replace(module="cycle_double", dtype=np.float64, penalty=1e100, pace=None)
+
+# n sweeps before the coarse correction and n after it use up 2n layers of ghosts.
+GHOST = 2 * max(SMOOTH.sweeps)
+
+
+def choose_cycle(system: System) -> Cycle:
+    """Single precision cannot follow a huge α or range of k, or a solution that is barely held."""
+    survey, fields = system.survey, system.grid.model.coefficients
+    jumps = any(fields[name].jumps for name in ("kx", "ky", "q"))
+    typical = survey.link + survey.reaction
+    stiff = max(side.robin.max() for side in system.grid.sides) > 1e10 * typical
+    loose = 0 < survey.grounding < 1e-4 * typical
+    if stiff or loose or survey.negative_q or survey.spread > 1e15:
+        return ROBUST
+    return JUMPY if jumps else SMOOTH
