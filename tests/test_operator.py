@@ -117,3 +117,4 @@ def test_marked_loops_are_vectorised(built, name, module):
     marked = set(marked_loops(source, binary.cpp))
     assert len(marked) == source.count("# vectorised") > 0
     assert marked <= set(map(int, re.findall(report, binary.report)))
+    assert binary.cpp.count("__builtin_prefetch(") == source.count("  prefetch(")

@@ -9,7 +9,7 @@ import jinja2
 from pfdgen.emit.description import describe_problem
 from pfdgen.emit.fields import list_fields
 from pfdgen.emit.kernels import plan_kernels
-from pfdgen.runtime.cycles import ROBUST, SMOOTH, Cycle
+from pfdgen.runtime.cycles import ROBUST, SMOOTH, SWEEPS, Cycle
 from pfdgen.symbolic import Scheme
 
 _TEMPLATES = jinja2.Environment(
@@ -55,8 +55,8 @@ def emit_sources(scheme: Scheme) -> Sources:
 
 
 def _render_cycle(cycle: Cycle, tiny: float) -> str:
-    counts = sorted(set(cycle.sweeps))
-    return _render("cycle.py.j2", real=cycle.dtype.__name__, tiny=tiny, sweep_counts=counts)
+    real, cache_line = cycle.dtype.__name__, 64 // cycle.dtype().itemsize
+    return _render("cycle.py.j2", real=real, tiny=tiny, sweeps=SWEEPS, cache_line=cache_line)
 
 
 def _render(template: str, **context: object) -> str:

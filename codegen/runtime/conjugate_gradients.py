@@ -98,7 +98,7 @@ class ConjugateGradients:
         system.vectors.rescale(feed, system.r, 1 / norm, system.layout.box, system.threads)
 
     def _estimate(self, b_norm: float, monitor: Monitor) -> float:
-        """The first iteration, if the preconditioner can do better than its usual one. Gives ‖r‖."""
+        """The first iteration, if the preconditioner has a special one. Gives ‖r‖."""
         system, feed = self._system, self._preconditioner.feed
         if not (found := self._preconditioner.estimate(b_norm)):
             return b_norm

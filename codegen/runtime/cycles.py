@@ -11,18 +11,19 @@ class Cycle(NamedTuple):
     module: str
     dtype: type[np.floating]
     penalty: float  # grounds the Dirichlet nodes; links are scaled to about 1
-    sweeps: tuple[int, int]  # on the finest level and where one axis is coarsened; elsewhere
-    reach: tuple[float, float]  # how far below the rough modes those sweeps aim
+    # How far below the rough modes the sweeps aim: on the finest level and where one axis is
+    # coarsened; elsewhere.
+    reach: tuple[float, float]
     keep_wires: bool
     pace: float | None  # the cycle is given up if it gains less than this an iteration
 
 
-SMOOTH = Cycle("cycle_single", np.float32, 1e18, (3, 4), (0.9, 0.5), keep_wires=False, pace=0.25)
+SMOOTH = Cycle("cycle_single", np.float32, 1e18, (0.45, 0.3), keep_wires=False, pace=0.25)
 JUMPY = SMOOTH._replace(reach=(0.6, 0.15), keep_wires=True, pace=0.35)
 ROBUST = JUMPY._replace(module="cycle_double", dtype=np.float64, penalty=1e100, pace=None)
 
-# n sweeps before the coarse correction and n after it use up 2n layers of ghosts.
-GHOST = 2 * max(SMOOTH.sweeps)
+SWEEPS = 4  # before the coarse correction, and again after it
+GHOST = 2 * SWEEPS  # each sweep uses up a layer
 
 
 def choose_cycle(system: System) -> Cycle:

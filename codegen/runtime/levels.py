@@ -12,7 +12,7 @@ import numpy as np
 
 from . import coarsening
 from .binaries import load_module
-from .cycles import Cycle
+from .cycles import GHOST, SWEEPS, Cycle
 from .exchange import Exchange
 from .layout import Array, Layout
 from .system import System
@@ -31,6 +31,8 @@ class Links(NamedTuple):
 
 class Level:
     """Given r over its window, `solve` leaves an approximation of K⁻¹ r in its block of e."""
+
+    ghosts = GHOST - 1
 
     def __init__(
         self,
@@ -51,9 +53,7 @@ class Level:
             wires = coarsening.find_wires(layout, self._kernels, links.a, links.b)
         kept, roughest = coarsening.choose_lines(layout, links.a, links.b, coordinates, wires)
         shrinks = [k.size < split.nodes for k, split in zip(kept, layout.splits, strict=True)]
-        small = depth > 0 and all(shrinks)
-        sweeps, lowest = cycle.sweeps[small], roughest * cycle.reach[small]
-        self.ghosts = 2 * sweeps - 1
+        lowest = roughest * cycle.reach[depth > 0 and all(shrinks)]
         self.halo = Exchange(layout, layout, dtype, self.ghosts)
 
         x, y = map(coarsening.inherit_split, layout.splits, kept)
@@ -77,8 +77,8 @@ class Level:
         inverse = links.c if self._finest else layout.zeros(dtype)
         if self._active:
             self._kernels.invert_diagonal(inverse, *links, self._threads)
-        self._smoother = (links.a, links.b, inverse, _chebyshev(lowest, sweeps).astype(dtype))
-        self._work = layout.zeros(dtype, self._threads * (2 * sweeps + 4))
+        self._smoother = (links.a, links.b, inverse, _chebyshev(lowest).astype(dtype))
+        self._work = layout.zeros(dtype, self._threads * (2 * SWEEPS + 4))
 
         direct = x.nodes * y.nodes <= _DIRECT
         x, y = (coarsening.merge_split(split, direct) for split in (x, y))
@@ -100,7 +100,7 @@ class Level:
             )
             self._next = Level(system, cycle, merged, gathered, (cx, cy), depth + 1)
         self._down = Exchange(inherited, merged, dtype, self._next.ghosts)
-        self._up = Exchange(merged, inherited, dtype, sweeps + 1)
+        self._up = Exchange(merged, inherited, dtype, SWEEPS + 1)
         self._coarse_r, self._coarse_e = self._next.r, self._next.e
         if merged is not inherited:
             self._coarse_r, self._coarse_e = inherited.zeros(dtype), inherited.zeros(dtype)
@@ -205,8 +205,11 @@ class _Coarsest:
     estimate = solve
 
 
-def _chebyshev(lowest: float, degree: int) -> Array:
-    """Jacobi weights whose sweeps together damp eigenvalues from `lowest` to 2 the most."""
-    angles = math.pi * (np.arange(degree, 0, -1) - 0.5) / degree  # the large ones amplify rounding
+def _chebyshev(lowest: float) -> Array:
+    """Jacobi weights whose sweeps together damp eigenvalues from `lowest` to 2 the most.
+
+    The largest comes first, so that the others damp the rounding errors that it amplifies.
+    """
+    angles = math.pi * (np.arange(SWEEPS, 0, -1) - 0.5) / SWEEPS
     weights: Array = 2 / (2 + lowest + (2 - lowest) * np.cos(angles))
     return weights

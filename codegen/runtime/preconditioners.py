@@ -24,7 +24,7 @@ class Preconditioner(ABC):
         """The result z, and this rank's share of feed · z."""
 
     def estimate(self, norm: float) -> tuple[Array, float] | None:
-        """Given b / `norm` in `feed`, and before any `apply`: z and a factor, with K z factor ≈ b."""
+        """Before any `apply`, with b / `norm` in `feed`: z and a factor, where factor K z ≈ b."""
         return None
 
     def stronger(self) -> "Preconditioner | None":

@@ -21,7 +21,7 @@ TUNING = (
     "--param=prefetch-min-insn-to-mem-ratio=0",
 )
 
-# GCC's flag for the modules that gain by it. Multigrid's loops have no registers to spare.
+# GCC's flag for the modules that gain by it. Multigrid's loops prefetch for themselves.
 PREFETCH = {"kernels": ("-fprefetch-loop-arrays",)}
 
 REQUIRED = (

@@ -1,6 +1,6 @@
-"""Telling the C++ compiler what Pythran cannot: that a loop's iterations are independent.
+"""Telling the C++ compiler what Pythran cannot: which loops are independent, and what to prefetch.
 
-Without that it checks every pair of arrays for overlap at the start of each row, or gives up.
+Without the first, it checks every pair of arrays for overlap at the start of each row, or gives up.
 """
 
 import re
@@ -8,6 +8,8 @@ import re
 _MARK = "# vectorised"
 # Each compiler ignores the other's.
 _PRAGMAS = '_Pragma("clang loop vectorize(assume_safety)") _Pragma("GCC ivdep")'
+_PREFETCH_CALL = r"pythonic::types::call\(prefetch\(\), (\w+), (\w+)\)"
+_PREFETCH = r"__builtin_prefetch((const char *)&\1.fast(\2) + 768)"  # bytes ahead
 
 
 def marked_loops(source: str, cpp: str) -> list[int]:
@@ -24,9 +26,9 @@ def marked_loops(source: str, cpp: str) -> list[int]:
     ]
 
 
-def promise_independence(source: str, cpp: str) -> str:
-    """`cpp` with pragmas on the marked loops. Its lines keep their numbers."""
-    lines = cpp.splitlines(keepends=True)
+def add_hints(source: str, cpp: str) -> str:
+    """`cpp` with pragmas on the marked loops, and real prefetches. Its lines keep their numbers."""
+    lines = re.sub(_PREFETCH_CALL, _PREFETCH, cpp).splitlines(keepends=True)
     for number in marked_loops(source, cpp):
         lines[number - 1] = lines[number - 1].replace("for (", f"{_PRAGMAS} for (", 1)
     return "".join(lines)

@@ -114,7 +114,7 @@ def _compile(name: str, source: str, compiler: Compiler, setting: str, scratch: 
     (scratch / f"{name}.py").write_text(source, encoding="utf-8")
     _run_step("Pythran", [*_TRANSLATE, f"{name}.py", "-o", f"{name}.cpp"], name, scratch)
     cpp = scratch / f"{name}.cpp"
-    cpp.write_text(loops.promise_independence(source, cpp.read_text("utf-8")), "utf-8")
+    cpp.write_text(loops.add_hints(source, cpp.read_text("utf-8")), "utf-8")
     if compiler.is_gcc:
         command += ["-include", str(_precompile_prelude(command, setting))]
         command += PREFETCH.get(name, ())
