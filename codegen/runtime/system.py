@@ -109,9 +109,7 @@ class System:
         grid, layout = self.grid, self.layout
         geometry = []
         for axis, (boxes, links) in enumerate(zip(grid.boxes, grid.links, strict=True)):
-            size = self.sizes[axis]
-            rows = [boxes.table[POINT], size, links.table[POINT], links.weights]
-            rows.append(np.divide(1, size, out=np.zeros_like(size), where=size > 0))
+            rows = [boxes.table[POINT], self.sizes[axis], links.table[POINT], links.weights]
             for side in grid.side_windows():
                 if side.normal != axis:
                     rows += [side.robin, side.fixed]
