@@ -21,11 +21,10 @@ POINT = 0
 SIZE = 1
 FACE = 2
 REACH = 3
-INVERSE_SIZE = 4
-ROBIN_LOW = 5
-FIXED_LOW = 6
-ROBIN_HIGH = 7
-FIXED_HIGH = 8
+ROBIN_LOW = 4
+FIXED_LOW = 5
+ROBIN_HIGH = 6
+FIXED_HIGH = 7
 # The entries of `box`: the block's bounds in the window, and where the four sides lie.
 I_START = 0
 I_STOP = 1
@@ -184,15 +183,14 @@ def subtract_product(w, r, gx, gy, hy, parameters, box, threads):
     return square, weighted, defect, size
 
 
-def turn_update(p, z, beta, i, box):
-    start, stop = box[J_START] - 1, box[J_STOP] + 1
+def turn_update(p, z, beta, i, start, stop):
     assert i >= 0
     assert start >= 0
-    for j in range(start, stop):  # vectorised
+    for j in range(start, stop):
         p[i, j] = z[i, j] + beta * p[i, j]
 
 
-def turn_row(p, z, beta, i, gx, gy, hy, parameters, box):
+def turn_row(p, z, beta, i, leads, gx, gy, hy, parameters, box):
     assert i >= 1
     x: float = gx[POINT, i]
     x_west: float = gx[FACE, i]
@@ -205,20 +203,39 @@ def turn_row(p, z, beta, i, gx, gy, hy, parameters, box):
     start, stop = interior_columns(i, box)
     assert start >= 1
     curvature = 0.0
-    for j in range(start, stop):  # vectorised
-        y: float = gy[POINT, j]
-        west: float = hy * reach_west * ((x_west + y)**2 + 1.0)
-        east: float = hy * reach_east * ((x_east + y)**2 + 1.0)
-        south: float = reach_y * size_x * ((-half_hy + x + y)**2 + 1.0)
-        north: float = reach_y * size_x * ((half_hy + x + y)**2 + 1.0)
-        reaction: float = hy * size_x
-        centre: float = p[i, j]
-        value: float = (
-            west * (centre - p[i - 1, j]) + east * (centre - p[i + 1, j])
-            + south * (centre - p[i, j - 1]) + north * (centre - p[i, j + 1])
-            + reaction * centre
-        )
-        curvature += value * centre
+    if leads:
+        turn_update(p, z, beta, i + 1, box[J_START] - 1, start)
+        turn_update(p, z, beta, i + 1, stop, box[J_STOP] + 1)
+        for j in range(start, stop):  # vectorised
+            p[i + 1, j] = z[i + 1, j] + beta * p[i + 1, j]
+            y: float = gy[POINT, j]
+            west: float = hy * reach_west * ((x_west + y)**2 + 1.0)
+            east: float = hy * reach_east * ((x_east + y)**2 + 1.0)
+            south: float = reach_y * size_x * ((-half_hy + x + y)**2 + 1.0)
+            north: float = reach_y * size_x * ((half_hy + x + y)**2 + 1.0)
+            reaction: float = hy * size_x
+            centre: float = p[i, j]
+            value: float = (
+                west * (centre - p[i - 1, j]) + east * (centre - p[i + 1, j])
+                + south * (centre - p[i, j - 1]) + north * (centre - p[i, j + 1])
+                + reaction * centre
+            )
+            curvature += value * centre
+    else:
+        for j in range(start, stop):  # vectorised
+            y: float = gy[POINT, j]
+            west: float = hy * reach_west * ((x_west + y)**2 + 1.0)
+            east: float = hy * reach_east * ((x_east + y)**2 + 1.0)
+            south: float = reach_y * size_x * ((-half_hy + x + y)**2 + 1.0)
+            north: float = reach_y * size_x * ((half_hy + x + y)**2 + 1.0)
+            reaction: float = hy * size_x
+            centre: float = p[i, j]
+            value: float = (
+                west * (centre - p[i - 1, j]) + east * (centre - p[i + 1, j])
+                + south * (centre - p[i, j - 1]) + north * (centre - p[i, j + 1])
+                + reaction * centre
+            )
+            curvature += value * centre
     for rim in range(box[J_START], box[J_STOP] - (stop - start)):
         column: int = rim if rim < start else rim + stop - start
         node = boundary_node(p, i, column, gx, gy, hy, parameters, box)
@@ -238,15 +255,13 @@ def turn(p, z, beta, gx, gy, hy, parameters, box, threads):
         first, last = strip(thread, threads, box)
         for i in range(first - (thread == 0), last + (thread == threads - 1)):
             if i <= first or i >= last - 1:
-                turn_update(p, z, beta, i, box)
+                turn_update(p, z, beta, i, box[J_START] - 1, box[J_STOP] + 1)
     curvature = 0.0
     #omp parallel for num_threads(threads) reduction(+:curvature)
     for thread in range(threads):
         top, bottom = strip(thread, threads, box)
         for k in range(top, bottom):
-            if k + 2 < bottom:
-                turn_update(p, z, beta, k + 1, box)
-            curvature += turn_row(p, z, beta, k, gx, gy, hy, parameters, box)
+            curvature += turn_row(p, z, beta, k, k + 2 < bottom, gx, gy, hy, parameters, box)
     return curvature
 
 
@@ -305,16 +320,15 @@ def advance(w, r, p, feed, alpha, scale, gx, gy, hy, parameters, box, threads):
     return square
 
 
-def descend_update(w, d, product, tau, unit, i, box):
-    start, stop = box[J_START] - 1, box[J_STOP] + 1
+def descend_update(w, d, product, tau, unit, i, start, stop):
     assert i >= 0
     assert start >= 0
-    for j in range(start, stop):  # vectorised
+    for j in range(start, stop):
         w[i, j] += tau * d[i, j]
         d[i, j] -= tau * product[i, j]
 
 
-def descend_row(w, d, product, tau, unit, i, gx, gy, hy, parameters, box):
+def descend_row(w, d, product, tau, unit, i, leads, gx, gy, hy, parameters, box):
     assert i >= 1
     x: float = gx[POINT, i]
     x_west: float = gx[FACE, i]
@@ -324,39 +338,67 @@ def descend_row(w, d, product, tau, unit, i, gx, gy, hy, parameters, box):
     reach_east: float = gx[REACH, i + 1]
     half_hy: float = hy / 2
     reach_y: float = 1 / hy
+    volume: float = size_x * hy
+    per_volume: float = unit / volume
     start, stop = interior_columns(i, box)
     assert start >= 1
     overlap = 0.0
     stretch = 0.0
     square = 0.0
-    for j in range(start, stop):  # vectorised
-        y: float = gy[POINT, j]
-        west: float = hy * reach_west * ((x_west + y)**2 + 1.0)
-        east: float = hy * reach_east * ((x_east + y)**2 + 1.0)
-        south: float = reach_y * size_x * ((-half_hy + x + y)**2 + 1.0)
-        north: float = reach_y * size_x * ((half_hy + x + y)**2 + 1.0)
-        reaction: float = hy * size_x
-        centre: float = d[i, j]
-        value: float = (
-            west * (centre - d[i - 1, j]) + east * (centre - d[i + 1, j])
-            + south * (centre - d[i, j - 1]) + north * (centre - d[i, j + 1])
-            + reaction * centre
-        )
-        scaled: float = value * (unit * gx[INVERSE_SIZE, i] * gy[INVERSE_SIZE, j])
-        product[i, j] = scaled
-        overlap += value * centre
-        stretch += value * scaled
-        square += size_x * gy[SIZE, j] * centre**2
+    if leads:
+        descend_update(w, d, product, tau, unit, i + 1, box[J_START] - 1, start)
+        descend_update(w, d, product, tau, unit, i + 1, stop, box[J_STOP] + 1)
+        for j in range(start, stop):  # vectorised
+            w[i + 1, j] += tau * d[i + 1, j]
+            d[i + 1, j] -= tau * product[i + 1, j]
+            y: float = gy[POINT, j]
+            west: float = hy * reach_west * ((x_west + y)**2 + 1.0)
+            east: float = hy * reach_east * ((x_east + y)**2 + 1.0)
+            south: float = reach_y * size_x * ((-half_hy + x + y)**2 + 1.0)
+            north: float = reach_y * size_x * ((half_hy + x + y)**2 + 1.0)
+            reaction: float = hy * size_x
+            centre: float = d[i, j]
+            value: float = (
+                west * (centre - d[i - 1, j]) + east * (centre - d[i + 1, j])
+                + south * (centre - d[i, j - 1]) + north * (centre - d[i, j + 1])
+                + reaction * centre
+            )
+            scaled: float = value * per_volume
+            product[i, j] = scaled
+            overlap += value * centre
+            stretch += value * scaled
+            square += volume * centre**2
+    else:
+        for j in range(start, stop):  # vectorised
+            y: float = gy[POINT, j]
+            west: float = hy * reach_west * ((x_west + y)**2 + 1.0)
+            east: float = hy * reach_east * ((x_east + y)**2 + 1.0)
+            south: float = reach_y * size_x * ((-half_hy + x + y)**2 + 1.0)
+            north: float = reach_y * size_x * ((half_hy + x + y)**2 + 1.0)
+            reaction: float = hy * size_x
+            centre: float = d[i, j]
+            value: float = (
+                west * (centre - d[i - 1, j]) + east * (centre - d[i + 1, j])
+                + south * (centre - d[i, j - 1]) + north * (centre - d[i, j + 1])
+                + reaction * centre
+            )
+            scaled: float = value * per_volume
+            product[i, j] = scaled
+            overlap += value * centre
+            stretch += value * scaled
+            square += volume * centre**2
     for rim in range(box[J_START], box[J_STOP] - (stop - start)):
         column: int = rim if rim < start else rim + stop - start
         node = boundary_node(d, i, column, gx, gy, hy, parameters, box)
         value: float = node[0]
+        volume: float = size_x * gy[SIZE, column]
+        per_volume: float = unit / volume
         centre: float = d[i, column]
-        scaled: float = value * (unit * gx[INVERSE_SIZE, i] * gy[INVERSE_SIZE, column])
+        scaled: float = value * per_volume
         product[i, column] = scaled
         overlap += value * centre
         stretch += value * scaled
-        square += size_x * gy[SIZE, column] * centre**2
+        square += volume * centre**2
     return overlap, stretch, square
 
 
@@ -369,7 +411,7 @@ def descend(w, d, product, tau, unit, gx, gy, hy, parameters, box, threads):
         first, last = strip(thread, threads, box)
         for i in range(first - (thread == 0), last + (thread == threads - 1)):
             if i <= first or i >= last - 1:
-                descend_update(w, d, product, tau, unit, i, box)
+                descend_update(w, d, product, tau, unit, i, box[J_START] - 1, box[J_STOP] + 1)
     overlap = 0.0
     stretch = 0.0
     square = 0.0
@@ -377,9 +419,7 @@ def descend(w, d, product, tau, unit, gx, gy, hy, parameters, box, threads):
     for thread in range(threads):
         top, bottom = strip(thread, threads, box)
         for k in range(top, bottom):
-            if k + 2 < bottom:
-                descend_update(w, d, product, tau, unit, k + 1, box)
-            row = descend_row(w, d, product, tau, unit, k, gx, gy, hy, parameters, box)
+            row = descend_row(w, d, product, tau, unit, k, k + 2 < bottom, gx, gy, hy, parameters, box)
             overlap += row[0]
             stretch += row[1]
             square += row[2]
