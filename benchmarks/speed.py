@@ -91,7 +91,7 @@ def sizes(shop: Workshop, plot: Path | None = None) -> Rows:
                     runners[name] = shop.sparse(name.lower(), "variant08", grid, tol)
             except MissingPeerError as error:
                 missing.add(str(error))
-        best = interleave(runners, 1 if size == 1000 else shop.repeats)
+        best = interleave(runners, shop.repeats)
         for name, timing in best.items():
             curves[name][_nodes(grid)] = timing.seconds
         cells = [_cell(best[name]) if name in best else "" for name in largest]
