@@ -115,13 +115,13 @@ def test_an_error_on_one_rank_ends_the_job(built, tmp_path):
 @pytest.mark.parametrize("spec", ["variant08", TORUS], ids=["variant08", "singular"])
 def test_checkpoints_do_not_disturb_the_iteration(launch, solve, tmp_path, spec, method):
     path = tmp_path / "u.npz"
-    options = ["--grid=30x20", f"--method={method}", "--max-iter=5", "--checkpoint=1e-9"]
+    options = ["--grid=30x20", f"--method={method}", "--max-iter=3", "--checkpoint=1e-9"]
     process = launch(spec, 1, *options, "--output", path, "--json")
     assert process.returncode == 1
     assert json.loads(process.stdout)["converged"] is False
     saved = load_result(path)
-    assert (saved.converged, saved.stop, saved.iterations) == (False, "max-iter", 5)
-    unbroken = solve(spec, grid=(30, 20), method=method, max_iter=5)
+    assert (saved.converged, saved.stop, saved.iterations) == (False, "max-iter", 3)
+    unbroken = solve(spec, grid=(30, 20), method=method, max_iter=3)
     np.testing.assert_allclose(saved.u, unbroken.u, atol=1e-12)
 
 

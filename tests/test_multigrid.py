@@ -36,6 +36,14 @@ def test_at_most_12_iterations(solve, name):
     assert not {grid: r.iterations for grid, r in results.items() if r.iterations > 12}
 
 
+@pytest.mark.parametrize("name", ["variant01", "variant08", "cylinder4", "fishpack_hwscrt"])
+@pytest.mark.parametrize("grid", [100, (333, 257)])
+def test_the_first_iteration_comes_near_the_error_of_the_scheme(solve, name, grid):
+    first, last = solve(name, grid=grid, max_iter=1), solve(name, grid=grid)
+    assert first.error["max"] < 50 * last.error["max"]
+    assert last.iterations <= 7
+
+
 def test_four_million_nodes(solve):
     result = solve("variant08", grid=2000)
     assert result.converged
