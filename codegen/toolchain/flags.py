@@ -14,6 +14,8 @@ TUNING = (
     # Pythran passes numbers by reference. PRE moves their reloads to where they stop vectorisation.
     "-fno-tree-pre",
     "-mprefer-vector-width=512",
+    # A cache line may be several vectors. Unless their loop is unrolled, it sets up every pointer.
+    "--param=max-completely-peeled-insns=600",
     # With PREFETCH: fetch far ahead, and for every array.
     "--param=prefetch-latency=1000",
     "--param=simultaneous-prefetches=1000",
