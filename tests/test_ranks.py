@@ -82,7 +82,10 @@ def test_every_kind_of_problem_and_method(solve, solve_on, ranks):
 
 @pytest.mark.parametrize("ranks", [4, 16])
 def test_the_course_and_the_examples(solve, solve_on, ranks):
-    cases = [(name, {"grid": 160}) for name in (*COURSE, "torsion", "checkerboard", "laminate")]
+    # Nothing flows in cylinder2, so its outflow is only what the iteration has left over.
+    tighter = {"cylinder2": {"tol": 1e-13}}
+    names = (*COURSE, "torsion", "checkerboard", "laminate")
+    cases = [(name, {"grid": 160, **tighter.get(name, {})}) for name in names]
     cases += [(name, {}) for name in ("nafems_t4", "nafems_ring", "layers", "ellipse")]
     cases += [("variant08", {"grid": grid}) for grid in [(997, 1009), (2000, 50)]]
     cases += [("variant08", {"grid": 160, "method": "mr", "max_iter": 100})]

@@ -77,7 +77,8 @@ def test_rows_are_marked_saved_and_drawn(tmp_path):
         scale.load_scaling(saved)
 
 
-def test_a_launcher_must_start_the_ranks_asked_for():
+def test_a_launcher_must_start_the_ranks_asked_for(monkeypatch):
+    monkeypatch.setenv("PATH", str(Path(sys.executable).parent), prepend=":")
     options = ["--grids", 20, "--ranks", 2, "--json", "--launcher"]
     (row,) = json.loads(run_scale(*options, "mpiexec -n {ranks}").stdout)["rows"]
     assert (row["ranks"], row["process_grid"], row["converged"]) == (2, [2, 1], True)
