@@ -14,7 +14,7 @@ run: $(READY)  ## Build SPEC and solve it on RANKS ranks; ARGS are the solver's 
 	$(BIN)/pfdgen run "$(SPEC)" -n $(RANKS) $(ARGS)
 
 test: $(READY)  ## Run the tests; ARGS are pytest's options
-	$(BIN)/python -m pytest $(ARGS)
+	$(BIN)/python -m pytest -n 2 --dist loadfile $(ARGS)
 
 lint: $(READY)  ## Check style, types and the direction of imports
 	$(BIN)/ruff check .

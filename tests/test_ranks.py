@@ -82,8 +82,8 @@ def test_every_kind_of_problem_and_method(solve, solve_on, ranks):
 
 @pytest.mark.parametrize("ranks", [4, 16])
 def test_the_course_and_the_examples(solve, solve_on, ranks):
-    # Nothing flows in cylinder2, so its outflow is only what the iteration has left over.
-    tighter = {"cylinder2": {"tol": 1e-13}}
+    # Where u is constant nothing flows, and the outflow is only what the iteration has left over.
+    tighter = {name: {"tol": 1e-13} for name in ("cylinder1", "cylinder2")}
     names = (*COURSE, "torsion", "checkerboard", "laminate")
     cases = [(name, {"grid": 160, **tighter.get(name, {})}) for name in names]
     cases += [(name, {}) for name in ("nafems_t4", "nafems_ring", "layers", "ellipse")]
