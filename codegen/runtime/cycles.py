@@ -30,9 +30,8 @@ def choose_cycle(system: System) -> Cycle:
     """Single precision cannot follow a huge α or range of k, or a solution that is barely held."""
     survey, fields = system.survey, system.grid.model.coefficients
     jumps = any(fields[name].jumps for name in ("kx", "ky", "q"))
-    typical = survey.link + survey.reaction
-    stiff = max(side.robin.max() for side in system.grid.sides) > 1e10 * typical
-    loose = 0 < survey.grounding < 1e-4 * typical
+    stiff = max(side.robin.max() for side in system.grid.sides) > 1e10 * survey.typical
+    loose = 0 < survey.grounding < 1e-4 * survey.typical
     if stiff or loose or survey.negative_q or survey.spread > 1e15:
         return ROBUST
     return JUMPY if jumps else SMOOTH

@@ -24,7 +24,7 @@ class MinimalResidual:
         self._system = system
         self._product = system.layout.zeros()
         box = system.volume / math.prod(axis.count for axis in system.grid.axes)
-        self._unit = 2.0 ** -math.frexp((system.survey.link + system.survey.reaction) / box)[1]
+        self._unit = 2.0 ** -math.frexp(system.survey.typical / box)[1]
 
     def solve(self, start: Residual, b_norm: float, tol: float, monitor: Monitor) -> Outcome:
         system, notes = self._system, []

@@ -13,7 +13,6 @@ class Multigrid(Preconditioner):
     def __init__(self, system: System, cycle: Cycle | None = None) -> None:
         self.system = system
         self.cycle = cycle = cycle or choose_cycle(system)
-        self._typical = system.survey.link + system.survey.reaction
         if cycle.pace:
             self.slack, self.pace = 1e3, cycle.pace
         x, y = (np.arange(axis.intervals + 1) for axis in system.grid.axes)
@@ -25,7 +24,7 @@ class Multigrid(Preconditioner):
         return self._finest.e, self._finest.solve()
 
     def estimate(self, norm: float) -> tuple[Array, float]:
-        finest, unit = self._finest, norm / self._typical
+        finest, unit = self._finest, norm / self.system.survey.typical
         self._hold_by_penalty(unit)
         finest.halo(self.feed, self.feed)
         finest.estimate()
@@ -52,7 +51,7 @@ class Multigrid(Preconditioner):
 
     def _links(self) -> Links:
         system, layout = self.system, self.system.layout
-        scale = 1 / self._typical
+        scale = 1 / system.survey.typical
         window = np.array([0, layout.shape[0], 0, layout.shape[1]])
         links = Links(*(layout.zeros(self.cycle.dtype) for _ in range(3)))
         for name, array in zip(("kx", "ky", "q"), links, strict=True):

@@ -40,9 +40,7 @@ class Diagonal(Preconditioner):
         self.feed, self._z = system.layout.zeros(), system.layout.zeros()
         self._weights = weights = system.diagonal()
         if scaled:
-            np.divide(
-                system.survey.link + system.survey.reaction, weights, weights, where=weights > 0
-            )
+            np.divide(system.survey.typical, weights, weights, where=weights > 0)
         else:
             weights.fill(1)
 
@@ -60,7 +58,7 @@ class IncompleteCholesky(Preconditioner):
         layout = system.layout
         self._system = system
         self.feed, self._z = layout.zeros(), layout.zeros()
-        scale = 1 / (system.survey.link + system.survey.reaction)
+        scale = 1 / system.survey.typical
         self._links = layout.zeros(), layout.zeros()
         for axis, (name, links) in enumerate(zip(("kx", "ky"), self._links, strict=True)):
             system.vectors.rescale(links, system.coefficient(name), scale, layout.box, 1)

@@ -27,8 +27,6 @@ from .system import Residual, System
 from .wellposed import check_balance
 from .world import World
 
-RESULT_FORMAT = 1
-
 
 class Solution(NamedTuple):
     """`x` and `y` are the whole axes, and `block` is this rank's part of u."""
@@ -41,7 +39,7 @@ class Solution(NamedTuple):
 
     @property
     def meta(self) -> dict[str, Any]:
-        return {"format": RESULT_FORMAT, **self.summary, "spec": self.spec}
+        return {**self.summary, "spec": self.spec}
 
 
 class Run:

@@ -88,7 +88,7 @@ class System:
     def first_residual(self) -> Residual:
         """The residual of w = 0, which is b."""
         residual = self.residual(self.w, self.r)
-        sizes = residual.norm, residual.norm / (self.survey.link + self.survey.reaction)
+        sizes = residual.norm, residual.norm / self.survey.typical
         if not all(1 / _RANGE < size < _RANGE for size in sizes):
             check_load(self.grid)
             fixed = max(float(np.abs(side.value).max()) for side in self.grid.sides)

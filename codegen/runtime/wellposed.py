@@ -23,6 +23,11 @@ class Survey(NamedTuple):
     negative_q: str | None  # a message with a point where q < 0
 
     @property
+    def typical(self) -> float:
+        """The size of an entry of K, by which the methods scale it."""
+        return self.link + self.reaction
+
+    @property
     def singular(self) -> bool:
         return self.grounding == 0
 
