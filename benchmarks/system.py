@@ -4,9 +4,9 @@ from pathlib import Path
 
 import numpy as np
 
-from pfdgen.runtime.assembly import assemble_system
+from pfdgen.runtime.discrete.assembly import assemble_system
 from pfdgen.runtime.model import read_model
-from pfdgen.runtime.world import World
+from pfdgen.runtime.parallel.world import World
 
 
 def write_system(build: Path, grid: tuple[int, int], path: Path) -> None:

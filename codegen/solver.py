@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING, Any
 
 from pfdgen.compiler import compile_spec
 from pfdgen.result import Result, result_from_meta
-from pfdgen.runtime.binaries import load_module
 from pfdgen.runtime.errors import InputError
+from pfdgen.runtime.host.binaries import load_module
 from pfdgen.runtime.options import METHODS, Settings, as_grid
+from pfdgen.runtime.parallel.world import World
 from pfdgen.runtime.run import Run
-from pfdgen.runtime.world import World
 
 if TYPE_CHECKING:
     from mpi4py import MPI

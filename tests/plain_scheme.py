@@ -3,7 +3,7 @@
 import itertools
 
 import numpy as np
-from problems import SIDES
+from shared_specs import SIDES
 
 FUNCTIONS = {name: getattr(np, name) for name in ("sin", "cos", "exp", "pi")}
 

@@ -7,12 +7,12 @@ import click
 
 from pfdgen.cli import study_options as shared
 from pfdgen.runtime.options import METHODS, parse_grid
-from pfdgen.runtime.output import check_writable, replacing
+from pfdgen.runtime.results.output import check_writable, replacing
 from pfdgen.spec import read_spec
-from pfdgen.studies.convergence import refinement
 from pfdgen.studies.runner import Grid, Job
-from pfdgen.studies.scale import load_scaling
-from pfdgen.studies.verify_tables import verdict_line
+from pfdgen.studies.scale.study import load_scaling
+from pfdgen.studies.verify.convergence import refinement
+from pfdgen.studies.verify.tables import verdict_line
 
 
 @click.command("report")
@@ -56,7 +56,7 @@ def command(
     scaling, the solution and the machine. If the solve or the convergence study fails, the page
     says so and the exit status is 1.
     """
-    from pfdgen.studies.report import gather_findings, render_report
+    from pfdgen.studies.report.page import gather_findings, render_report
 
     if saved and no_scale:
         raise click.UsageError("choose one of --scale and --no-scale")

@@ -7,11 +7,11 @@ import click
 
 from pfdgen.cli import study_options as shared
 from pfdgen.runtime.options import METHODS
-from pfdgen.runtime.output import check_writable
-from pfdgen.studies import scale
+from pfdgen.runtime.results.output import check_writable
 from pfdgen.studies.figures import check_picture, save_figure
 from pfdgen.studies.runner import Grid, Job
-from pfdgen.studies.scale_tables import scaling_tables
+from pfdgen.studies.scale import study as scale
+from pfdgen.studies.scale.tables import scaling_tables
 from pfdgen.studies.tables import print_tables
 
 
@@ -112,6 +112,6 @@ def _present(study: scale.Scaling, plot: Path | None, as_json: bool) -> None:
     else:
         print_tables(scaling_tables(study))
     if plot:
-        from pfdgen.studies.charts import scaling_figure
+        from pfdgen.studies.report.charts import scaling_figure
 
         save_figure(scaling_figure(study), plot)

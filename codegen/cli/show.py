@@ -17,8 +17,8 @@ def command(spec: Path, truncation: bool, latex: bool, json_output: bool) -> Non
     F, the data of each side and the equations come from the scheme that is compiled.
     """
     from pfdgen.spec import read_spec
-    from pfdgen.studies.show import describe_scheme
-    from pfdgen.studies.show_formats import as_json, as_latex, as_text
+    from pfdgen.studies.show.document import describe_scheme
+    from pfdgen.studies.show.formats import as_json, as_latex, as_text
     from pfdgen.symbolic import derive_scheme
 
     if latex and json_output:

@@ -8,14 +8,14 @@ import click
 
 from pfdgen.cli import study_options as shared
 from pfdgen.runtime.options import METHODS
-from pfdgen.runtime.output_formats import strict_json
+from pfdgen.runtime.results.formats.writers import strict_json
 from pfdgen.spec import read_spec
-from pfdgen.studies.convergence import refinement
 from pfdgen.studies.figures import check_picture, save_figure
 from pfdgen.studies.runner import Grid, Job
 from pfdgen.studies.tables import print_tables
-from pfdgen.studies.verify import MIN_ORDER, verify
-from pfdgen.studies.verify_tables import verdict_line, verification_tables
+from pfdgen.studies.verify.convergence import refinement
+from pfdgen.studies.verify.study import MIN_ORDER, verify
+from pfdgen.studies.verify.tables import verdict_line, verification_tables
 
 
 @click.command("verify")
@@ -73,7 +73,7 @@ def command(
             "\n".join([*(f"Note: {n}" for n in study.notes), *map(verdict_line, study.series)])
         )
     if plot:
-        from pfdgen.studies.charts import convergence_figure
+        from pfdgen.studies.report.charts import convergence_figure
 
         save_figure(convergence_figure(study), plot)
     click.get_current_context().exit(0 if study.passed else 1)

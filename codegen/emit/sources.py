@@ -9,7 +9,7 @@ import jinja2
 from pfdgen.emit.description import describe_problem
 from pfdgen.emit.fields import list_fields
 from pfdgen.emit.kernels import plan_kernels
-from pfdgen.runtime.cycles import ROBUST, SMOOTH, SWEEPS, Cycle
+from pfdgen.runtime.methods.multigrid.cycles import ROBUST, SMOOTH, SWEEPS, Cycle
 from pfdgen.symbolic import Scheme
 
 _TEMPLATES = jinja2.Environment(
@@ -34,12 +34,12 @@ def emit_sources(scheme: Scheme) -> Sources:
     """The spec's own text and names go into problem.json alone, and never into code."""
     fields = list_fields(scheme)
     plan = plan_kernels(scheme, fields)
-    kernels = _render("kernels.py.j2", kernels=plan)
-    formulas = _render("formulas.py.j2", kernels=plan)
+    kernels = _render("problem/kernels.py.j2", kernels=plan)
+    formulas = _render("problem/formulas.py.j2", kernels=plan)
     description = describe_problem(scheme, fields, plan)
     return Sources(
         visible={
-            "solve.py": _render("solve.py.j2", kernels=plan),
+            "solve.py": _render("problem/solve.py.j2", kernels=plan),
             "kernels.py": kernels,
             "formulas.py": formulas,
             "problem.json": json.dumps(description, indent=1) + "\n",
@@ -49,14 +49,16 @@ def emit_sources(scheme: Scheme) -> Sources:
             "formulas": formulas,
             SMOOTH.module: _render_cycle(SMOOTH, tiny=1e-35),
             ROBUST.module: _render_cycle(ROBUST, tiny=1e-290),
-            "vectors": _render("vectors.py.j2"),
+            "vectors": _render("kernels/vectors.py.j2"),
         },
     )
 
 
 def _render_cycle(cycle: Cycle, tiny: float) -> str:
     real, cache_line = cycle.dtype.__name__, 64 // cycle.dtype().itemsize
-    return _render("cycle.py.j2", real=real, tiny=tiny, sweeps=SWEEPS, cache_line=cache_line)
+    return _render(
+        "kernels/cycle.py.j2", real=real, tiny=tiny, sweeps=SWEEPS, cache_line=cache_line
+    )
 
 
 def _render(template: str, **context: object) -> str:

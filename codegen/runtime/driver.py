@@ -11,11 +11,11 @@ from typing import Any
 import click
 
 from .errors import InputError, SetupError
-from .mpi import connect
+from .host.mpi import connect
 from .options import read_settings, solver_options
+from .parallel.world import World
+from .results.summary import format_summary
 from .run import Run
-from .summary import format_summary
-from .world import World
 
 
 @click.command(context_settings={"help_option_names": ["-h", "--help"]})

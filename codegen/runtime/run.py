@@ -8,24 +8,24 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from . import measures
-from .assembly import assemble_system, partition_model
-from .binaries import load_module
-from .block import Block
-from .conjugate_gradients import ConjugateGradients
-from .exchange import Exchange
-from .layout import Array
-from .machine import choose_threads
-from .method import CONVERGED, Outcome
-from .methods import RECIPES
+from .discrete.assembly import assemble_system, partition_model
+from .discrete.system import Residual, System
+from .discrete.wellposed import check_balance
+from .host.binaries import load_module
+from .host.machine import choose_threads
+from .methods.conjugate_gradients import ConjugateGradients
+from .methods.contract import CONVERGED, Outcome
+from .methods.monitor import Monitor
+from .methods.multigrid.preconditioner import Multigrid
+from .methods.recipes import RECIPES
 from .model import read_model
-from .monitor import Monitor
-from .multigrid import Multigrid
 from .options import Settings, resolve_parameters
-from .outflow import outflows
-from .system import Residual, System
-from .wellposed import check_balance
-from .world import World
+from .parallel.block import Block
+from .parallel.exchange import Exchange
+from .parallel.layout import Array
+from .parallel.world import World
+from .results import measures
+from .results.outflow import outflows
 
 
 class Solution(NamedTuple):
@@ -57,7 +57,7 @@ class Run:
         self._partition = partition_model(model, self._intervals, world.size)
         self._note_partition()
         if settings.output is not None:
-            from .output import check_output
+            from .results.output import check_output
 
             check_output(world.comm, settings.output)
         # Loading the kernels is start-up, like an import. The clock starts with all ranks there.
@@ -106,7 +106,7 @@ class Run:
 
     def write(self, solution: Solution) -> None:
         if self._settings.output is not None:
-            from .output import write_result
+            from .results.output import write_result
 
             x, y, block = solution[:3]
             write_result(self._world.comm, self._settings.output, x, y, block, solution.meta)
@@ -129,7 +129,7 @@ class Run:
         ConjugateGradients(system, Multigrid(system)).check_definite(complaint, monitor)
 
     def _resume(self, path: Path) -> None:
-        from .restart import read_start
+        from .results.restart import read_start
 
         system = self._system
         x, y = system.grid.axes

@@ -11,14 +11,14 @@ import scipy.io
 import scipy.sparse
 from numpy.typing import NDArray
 
-from pfdgen.runtime.assembly import assemble_system
+from pfdgen.runtime.discrete.assembly import assemble_system
+from pfdgen.runtime.discrete.system import System
+from pfdgen.runtime.discrete.wellposed import check_balance
 from pfdgen.runtime.model import read_model
 from pfdgen.runtime.options import resolve_parameters
-from pfdgen.runtime.output import check_writable, replacing
-from pfdgen.runtime.output_formats import strict_json
-from pfdgen.runtime.system import System
-from pfdgen.runtime.wellposed import check_balance
-from pfdgen.runtime.world import World
+from pfdgen.runtime.parallel.world import World
+from pfdgen.runtime.results.formats.writers import strict_json
+from pfdgen.runtime.results.output import check_writable, replacing
 from pfdgen.studies.runner import Grid, grid_text
 
 _BYTES_PER_NODE = 280  # at the peak, while the triangle is mirrored

@@ -7,7 +7,7 @@ import io
 from pathlib import Path
 from typing import TYPE_CHECKING, BinaryIO
 
-from pfdgen.runtime.output import check_writable, replacing
+from pfdgen.runtime.results.output import check_writable, replacing
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

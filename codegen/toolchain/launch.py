@@ -9,7 +9,7 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from pfdgen.runtime.errors import InputError, SetupError
-from pfdgen.runtime.mpi import HOW_TO_INSTALL
+from pfdgen.runtime.host.mpi import HOW_TO_INSTALL
 from pfdgen.toolchain.cxx import run_tool
 
 # Run in a process of its own: one that has loaded MPI may be unable to start an MPI job.

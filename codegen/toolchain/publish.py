@@ -17,9 +17,9 @@ from importlib.machinery import EXTENSION_SUFFIXES
 from pathlib import Path
 
 from pfdgen import runtime
-from pfdgen.runtime.binaries import MANIFEST
 from pfdgen.runtime.errors import InputError, SetupError
-from pfdgen.runtime.machine import describe_cpu
+from pfdgen.runtime.host.binaries import MANIFEST
+from pfdgen.runtime.host.machine import describe_cpu
 from pfdgen.toolchain.cxx import find_compiler
 from pfdgen.toolchain.files import (
     DIGEST,
@@ -70,8 +70,9 @@ def _assemble(visible: Mapping[str, str], modules: Mapping[str, str]) -> dict[st
         contents[binaries[binary.name]] = code
     if "problem.json" in visible:
         contents["problem.json"] = visible["problem.json"].encode()
-    for path in sorted(Path(runtime.__file__).parent.glob("*.py")):
-        contents[f"{_RUNTIME}/{path.name}"] = path.read_bytes()
+    package = Path(runtime.__file__).parent
+    for path in sorted(package.rglob("*.py")):
+        contents[f"{_RUNTIME}/{path.relative_to(package)}"] = path.read_bytes()
     manifest = {
         "generator": "pfdgen",
         "python": EXTENSION_SUFFIXES[0],
@@ -140,10 +141,13 @@ def _remove_build(build: Path) -> None:
     """Raises OSError if a solver holds the build, or once only files of others are left in it."""
     with (build / MANIFEST).open("r+b") as manifest:
         fcntl.flock(manifest, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        listed = {build / name for name in json.load(manifest).get("files", ())}
-        for path in listed.intersection(build.rglob("*")):
+        names = json.load(manifest).get("files", ())
+        listed = {build / name for name in names}.intersection(build.rglob("*"))
+        for path in listed:
             path.unlink()
-        shutil.rmtree(build / _RUNTIME / "__pycache__", ignore_errors=True)
+        folders = sorted({build / _RUNTIME, *(path.parent for path in listed)}, reverse=True)
+        for folder in folders:
+            shutil.rmtree(folder / "__pycache__", ignore_errors=True)
         (build / MANIFEST).unlink()
-    (build / _RUNTIME).rmdir()
-    build.rmdir()
+    for folder in (*(folder for folder in folders if folder != build), build):
+        folder.rmdir()

@@ -1,0 +1,1 @@
+"""From the spec's formulas to the system K w = b."""

@@ -1,0 +1,58 @@
+"""From a built solver and its settings to a System on this rank."""
+
+import math
+from pathlib import Path
+
+from ..errors import InputError
+from ..host.arena import Arena
+from ..host.binaries import load_module
+from ..host.machine import require_memory
+from ..model import Model
+from ..parallel.layout import Layout, split_at
+from ..parallel.partition import Partition, partition_grid
+from ..parallel.world import World
+from .axis import Axis
+from .grid import Grid
+from .sampler import Sampler
+from .system import System
+
+# A thread with fewer nodes than this costs more to wake than it saves.
+_NODES_PER_THREAD = 8000
+# What the one-dimensional arrays take, for each node of an axis.
+_AXIS_BYTES = 600
+
+
+def partition_model(model: Model, intervals: tuple[int, int], ranks: int) -> Partition:
+    nx, ny = (n + (not model.periodic(axis)) for axis, n in enumerate(intervals))
+    return partition_grid((nx, ny), ranks)
+
+
+def assemble_system(
+    build: Path,
+    model: Model,
+    world: World,
+    intervals: tuple[int, int],
+    parameters: dict[str, float],
+    *,
+    threads: int,
+    ghost: int,
+    bytes_per_node: int,
+) -> System:
+    cuts = partition_model(model, intervals, world.size).cuts
+    splits = split_at(cuts[0], model.periodic(0)), split_at(cuts[1], model.periodic(1))
+    layout = Layout(world, splits, ghost, Arena())
+    per_node = bytes_per_node + 8 * (len(model.tabulated) + model.keeps_load)
+    needed = math.prod(layout.shape) * per_node + sum(intervals) * _AXIS_BYTES
+    require_memory(world.comm, needed, f"the grid {intervals[0]}x{intervals[1]}")
+
+    for name, (start, stop), count in zip(model.axis_names, model.domain, intervals, strict=True):
+        if (stop - start) / count < 1e-11 * max(abs(start), abs(stop)):
+            raise InputError(
+                f"grid: doubles cannot place {count} intervals of {name} between {start!r} and "
+                f"{stop!r} accurately; move the origin closer to the domain"
+            )
+    x = Axis(model.domain[0], intervals[0], model.periodic(0), model.axisymmetric)
+    y = Axis(model.domain[1], intervals[1], model.periodic(1), radial=False)
+    sample = Sampler(model, load_module(build, "formulas"), list(parameters.values()))
+    useful = min(layout.size // _NODES_PER_THREAD, len(layout.ranges[0]) // 4)
+    return System(Grid(sample, (x, y), layout, max(min(threads, useful), 1)), build)

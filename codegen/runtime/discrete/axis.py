@@ -1,0 +1,88 @@
+"""The geometry of one axis: its nodes, the boxes around them and the links between them."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..parallel.layout import Array
+
+POINT, LOW, HIGH, WEIGHT = range(4)
+
+
+class Cells(NamedTuple):
+    """Intervals on which to sample a formula; `table` has the rows POINT, LOW, HIGH and WEIGHT.
+
+    On a periodic axis the box of node 0 has two halves, one at each end. The table has the first
+    half, at the entries `seam`, and `far_half` is a table of the second.
+    """
+
+    table: Array
+    seam: Array | None = None
+    far_half: Array | None = None
+
+    @property
+    def weights(self) -> Array:
+        weights: Array = self.table[WEIGHT].copy()
+        if self.far_half is not None:
+            weights[self.seam] += self.far_half[WEIGHT]
+        return weights
+
+
+def points_at(points: ArrayLike) -> Cells:
+    """Cells of no width and unit weight."""
+    table = np.ones((4, np.size(points)))
+    table[:WEIGHT] = points
+    return Cells(table)
+
+
+class Axis:
+    """Positions outside a bounded axis get weight 0, and the coordinates of the nearest inside."""
+
+    def __init__(self, ends: tuple[float, float], intervals: int, periodic: bool, radial: bool):
+        self.ends, self.intervals, self.periodic, self.radial = ends, intervals, periodic, radial
+        self.count = intervals if periodic else intervals + 1
+        self.step = step = (ends[1] - ends[0]) / intervals
+        self.nodes = nodes = np.linspace(*ends, intervals + 1)
+        faces = (nodes[:-1] + nodes[1:]) / 2
+
+        self._links = np.empty((4, intervals))
+        self._links[:WEIGHT] = faces, nodes[:-1], nodes[1:]
+        self._links[WEIGHT] = (faces if radial else 1.0) / step
+
+        self._boxes = boxes = np.empty((4, intervals + 1))
+        boxes[:WEIGHT] = nodes
+        boxes[LOW, 1:] = boxes[HIGH, :-1] = faces
+        boxes[WEIGHT] = step
+        boxes[WEIGHT, ::intervals] = step / 2
+        if radial:
+            boxes[WEIGHT] *= np.where(nodes == 0, step / 4, nodes)
+
+    def boxes(self, positions: ArrayLike) -> Cells:
+        """The boxes around nodes, weighted by their measure g ħ."""
+        if not self.periodic:
+            return self.open_boxes(positions)
+        nodes = np.mod(positions, self.count)
+        return Cells(
+            self._boxes.take(nodes, axis=1), np.flatnonzero(nodes == 0), self._boxes[:, -1:].copy()
+        )
+
+    def open_boxes(self, positions: ArrayLike) -> Cells:
+        """The same, as if the axis were not periodic."""
+        return Cells(_take_inside(self._boxes, np.asarray(positions)))
+
+    def links(self, positions: ArrayLike) -> Cells:
+        """The links that lead to nodes from the ones before them, weighted by g / h."""
+        before = np.asarray(positions) - 1
+        return Cells(_take_inside(self._links, before % self.count if self.periodic else before))
+
+    def sample_end_inside(self, end: int) -> None:
+        """Sample the box at one end (0 or 1) at its centre, and not at its node."""
+        box = self._boxes[:, -end]
+        box[POINT] = (box[LOW] + box[HIGH]) / 2
+
+
+def _take_inside(table: Array, entries: Array) -> Array:
+    taken = table.take(entries, axis=1, mode="clip")
+    taken[WEIGHT, (entries < 0) | (entries >= table.shape[1])] = 0
+    return taken

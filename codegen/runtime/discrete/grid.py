@@ -1,0 +1,133 @@
+"""A problem laid on a grid: this rank's window on its coefficients, load and boundary values."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..parallel.layout import Array, Layout
+from .axis import Axis, Cells
+from .sampler import Sampler
+from .sides import Side, assemble_sides
+
+
+class Grid:
+    """kx[i, j] is the link from node (i − 1, j) to (i, j), and ky[i, j] that from (i, j − 1)."""
+
+    def __init__(
+        self, sample: Sampler, axes: tuple[Axis, Axis], layout: Layout, threads: int
+    ) -> None:
+        self.sample, self.axes, self.layout, self.threads = sample, axes, layout, threads
+        self.model = sample.model
+        self.sides = assemble_sides(sample, axes)
+        self._rescue_corners()
+        self._positions = [layout.positions(axis) for axis in range(2)]
+        self.boxes = [axis.boxes(at) for axis, at in zip(axes, self._positions, strict=True)]
+        self.links = [axis.links(at) for axis, at in zip(axes, self._positions, strict=True)]
+        self._windows = [self._window(side) for side in self.sides]
+
+    @property
+    def unknowns(self) -> int:
+        fixed = sum(int(side.fixed.sum()) for side in self.sides)
+        corners = sum(int(side.fixed[0]) + int(side.fixed[-1]) for side in self.sides[:2])
+        counted_twice = 0 if self.axes[1].periodic else corners
+        return self.axes[0].count * self.axes[1].count - fixed + counted_twice
+
+    def cells(self, name: str) -> tuple[Cells, Cells]:
+        """Where the window samples kx, ky, q or F."""
+        return (
+            (self.links if name == "kx" else self.boxes)[0],
+            (self.links if name == "ky" else self.boxes)[1],
+        )
+
+    def assemble(self, name: str, out: Array) -> Array:
+        """The links of kx or ky, or V q, or V F. What no equation uses need not be finite."""
+        self.sample(self.model.coefficients[name], *self.cells(name), out, self.threads)
+        for side, line in self.side_lines(out):
+            if name in ("q", "F"):
+                line[side.fixed] = 0
+            elif name == ("ky", "kx")[side.normal]:
+                line[side.fixed & np.roll(side.fixed, 1) & ~np.isfinite(line)] = 0
+        for axis, cells in enumerate(self.cells(name)):
+            out.swapaxes(0, axis)[cells.weights == 0] = 0
+        return out
+
+    def load(self, out: Array) -> Array:
+        """V F + Σ S ψ on the unknowns."""
+        for side, line in self.side_lines(self.assemble("F", out)):
+            line += side.flux
+        return out
+
+    def impose(self, w: Array) -> None:
+        """Give the Dirichlet nodes their values."""
+        for side, line in self.side_lines(w):
+            np.copyto(line, side.value, where=side.fixed)
+
+    def fixed_nodes(self) -> tuple[tuple[Array, Array], Array]:
+        """The rows, columns and values of the Dirichlet nodes in the block and next to it."""
+        near = [range(owned.start - 1, owned.stop + 1) for owned in self.layout.owned]
+        found = [np.empty((3, 0))]
+        for side in self._windows:
+            index, span = self.side_index(side), near[1 - side.normal]
+            if index in near[side.normal]:
+                own = side.fixed
+                if side.normal and not self.axes[0].periodic:  # the corners count once
+                    own = own & (self._positions[0] % self.axes[0].intervals != 0)
+                along = span.start + np.flatnonzero(own[span.start : span.stop])
+                nodes = [np.full_like(along, index), along]
+                found.append(np.array([*nodes[:: 1 - 2 * side.normal], side.value[along]]))
+        i, j, values = np.hstack(found)
+        return (i.astype(int), j.astype(int)), values
+
+    def side_index(self, side: Side) -> int:
+        """The side's row or column, which may lie outside the window; −1 if it is periodic."""
+        across = self.axes[side.normal]
+        if across.periodic:
+            return -1
+        return self.layout.local(side.normal, side.end * across.intervals)
+
+    def side_windows(self) -> list[Side]:
+        """The sides along the window, with no Robin term or flux at fixed nodes."""
+        return self._windows
+
+    def side_lines(self, array: Array) -> Iterator[tuple[Side, Array]]:
+        """Those of `side_windows` that cross the window, each with its line of the array."""
+        for side in self._windows:
+            index = self.side_index(side)
+            if 0 <= index < array.shape[side.normal]:
+                yield side, array.swapaxes(0, side.normal)[index]
+
+    def _window(self, side: Side) -> Side:
+        along, positions = self.axes[1 - side.normal], self._positions[1 - side.normal]
+        nodes = positions % along.count
+        inside = (nodes == positions) | along.periodic
+        free = inside & ~side.fixed[nodes]
+        return side._replace(
+            area=side.area[nodes] * inside,
+            robin=side.robin[nodes] * free,
+            flux=side.flux[nodes] * free,
+            dirichlet=side.dirichlet[nodes] & inside,
+            fixed=side.fixed[nodes] & inside,
+            value=side.value[nodes],
+        )
+
+    def _rescue_corners(self) -> None:
+        """Where k vanishes on both sides of a free corner, the corner's links would both be zero.
+
+        Sampling the boxes of those two sides at their centres is still of second order.
+        """
+        x, y = self.axes
+        if x.periodic or y.periodic:
+            return
+        fields = self.model.coefficients
+        rims = [axis.boxes([0, 1, axis.intervals - 1, axis.intervals]) for axis in self.axes]
+        a = self.sample(fields["kx"], x.links([1, x.intervals]), rims[1])
+        b = self.sample(fields["ky"], rims[0], y.links([1, y.intervals]))
+        c = self.sample(fields["q"], rims[0], rims[1])
+        for i in range(2):
+            for j in range(2):
+                vertical, horizontal = self.sides[i], self.sides[2 + j]
+                held = a[i, -j] + b[-i, j] + c[-i, -j] + vertical.robin[-j] + horizontal.robin[-i]
+                inner = a[i, 1 + j] + b[1 + i, j]
+                if not vertical.fixed[-j] and abs(held) < 1e-14 * inner < np.inf:
+                    x.sample_end_inside(i)
+                    y.sample_end_inside(j)

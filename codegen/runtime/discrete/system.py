@@ -1,0 +1,125 @@
+"""The system K w = b, as the few operations that the methods are written in.
+
+Dirichlet nodes keep their values in w, and every residual and direction is zero there.
+"""
+
+import math
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from ..errors import InputError
+from ..host.binaries import load_module
+from ..parallel.exchange import Exchange
+from ..parallel.layout import Array
+from .axis import POINT
+from .grid import Grid
+from .wellposed import check_load, survey_coefficients
+
+# Beyond this, the squares in dot products would leave the range of a double.
+_RANGE = 1e130
+
+
+class Residual(NamedTuple):
+    norm: float  # ‖b − K w‖
+    floor: float  # ε ‖diag(K) w‖: rounding w alone leaves about a fifth of this
+    defect: float  # ‖(b − K w) / diag(K)‖ / ‖w‖, which large entries of b cannot hide
+
+    def floor_after(self, steps: int) -> float:
+        """Each step of a method rounds w once more, and the errors add up at random."""
+        return self.floor * (1 + math.sqrt(steps) / 3)
+
+
+class System:
+    def __init__(self, grid: Grid, build: Path) -> None:
+        self.grid, self.build = grid, build
+        self.layout, self.world, self.threads = grid.layout, grid.layout.world, grid.threads
+        self.kernels, self.vectors = load_module(build, "kernels"), load_module(build, "vectors")
+        # The residual's array is scratch until a method starts.
+        self.w, self.r = self.layout.zeros(), self.layout.zeros()
+        self._tables = {
+            name: grid.assemble(name, self.layout.zeros()) for name in grid.model.tabulated
+        }
+        self.survey = survey_coefficients(grid, self.vectors, self.coefficient)
+        self._load = grid.load(self.layout.zeros()) if grid.model.keeps_load else None
+        self.sizes = [boxes.weights for boxes in grid.boxes]
+        self.volume = math.prod(float(a.boxes(range(a.count)).weights.sum()) for a in grid.axes)
+        self.operator = self._operator_arguments()
+        self._halos: dict[Any, Exchange] = {}
+
+    def coefficient(self, name: str) -> Array:
+        """The links of kx or ky, or V q, over the window. The next call may overwrite them."""
+        return self._tables[name] if name in self._tables else self.grid.assemble(name, self.r)
+
+    def diagonal(self) -> Array:
+        """diag(K), with zeros at fixed nodes."""
+        out = self.layout.zeros()
+        self.kernels.diagonal_of(self.w, out, *self.operator)
+        return out
+
+    def halo(self, dtype: DTypeLike) -> Exchange:
+        """Fills the one layer of ghosts that K reads."""
+        key = np.dtype(dtype)
+        if key not in self._halos:
+            self._halos[key] = Exchange(self.layout, self.layout, dtype, depth=1, corners=False)
+        return self._halos[key]
+
+    def total(self, array: Array) -> float:
+        return self.world.sum(float(array[self.layout.owned].sum()))[0]
+
+    def residual(self, w: Array, r: Array) -> Residual:
+        """Set r to b − K w."""
+        if self._load is None:
+            self.grid.load(r)
+        else:
+            self.vectors.rescale(r, self._load, 1.0, self.layout.box, self.threads)
+        if self.survey.singular:
+            self.add_volumes(r, -self.total(r) / self.volume)
+            # K ignores a constant, but a large one would swallow the digits of w.
+            w -= self.total(w) / self.grid.unknowns
+        self.grid.impose(w)
+        self.halo(np.float64)(w, w)
+        sums = self.world.sum(*self.kernels.subtract_product(w, r, *self.operator))
+        norm, weighted, defect, size = map(math.sqrt, sums)
+        return Residual(norm, math.ulp(1.0) * weighted, defect / size if size else 0.0)
+
+    def first_residual(self) -> Residual:
+        """The residual of w = 0, which is b."""
+        residual = self.residual(self.w, self.r)
+        sizes = residual.norm, residual.norm / self.survey.typical
+        if not all(1 / _RANGE < size < _RANGE for size in sizes):
+            check_load(self.grid)
+            fixed = max(float(np.abs(side.value).max()) for side in self.grid.sides)
+            underflows = fixed > 0 and fixed * self.survey.link < 1 / _RANGE
+            if self.world.sum(float(self.r[self.layout.owned].any()))[0] or underflows:
+                raise InputError(
+                    f"the sources, or the solution that they give, lie outside {1 / _RANGE:g} to "
+                    f"{_RANGE:g}; choose units that bring them closer to 1"
+                )
+        return residual
+
+    def add_volumes(self, array: Array, factor: float) -> None:
+        """array += factor V"""
+        self.vectors.add_outer(array, self.sizes[0] * factor, self.sizes[1], self.layout.box)
+
+    def _operator_arguments(self) -> tuple[Any, ...]:
+        """What the kernels know about K. templates/problem/operator.py.j2 names the parts."""
+        grid, layout = self.grid, self.layout
+        geometry = []
+        for axis, (boxes, links) in enumerate(zip(grid.boxes, grid.links, strict=True)):
+            rows = [boxes.table[POINT], self.sizes[axis], links.table[POINT], links.weights]
+            for side in grid.side_windows():
+                if side.normal != axis:
+                    rows += [side.robin, side.fixed]
+            geometry.append(np.array(rows))
+        bounds = np.array([*layout.box, *map(grid.side_index, grid.sides)])
+        return (
+            *geometry,
+            grid.axes[1].step,
+            grid.sample.parameters,
+            bounds,
+            *self._tables.values(),
+            self.threads,
+        )

@@ -1,0 +1,162 @@
+"""Refusing data for which the problem has no single answer, with a point where they fail."""
+
+import math
+from collections.abc import Callable
+from types import ModuleType
+from typing import NamedTuple
+
+import numpy as np
+
+from ..errors import InputError
+from ..parallel.exchange import Exchange
+from ..parallel.layout import Array
+from .axis import Axis
+from .grid import Grid
+from .sides import assemble_sides
+
+
+class Survey(NamedTuple):
+    link: float  # the mean link
+    spread: float  # its ratio to their harmonic mean
+    reaction: float  # the mean of |V q|
+    grounding: float  # Σ |V q| + Σ S α, and infinite with a Dirichlet node
+    negative_q: str | None  # a message with a point where q < 0
+
+    @property
+    def typical(self) -> float:
+        """The size of an entry of K, by which the methods scale it."""
+        return self.link + self.reaction
+
+    @property
+    def singular(self) -> bool:
+        return self.grounding == 0
+
+
+def survey_coefficients(
+    grid: Grid, vectors: ModuleType, coefficient: Callable[[str], Array]
+) -> Survey:
+    """One quick pass over each coefficient; a closer look follows only if something is odd."""
+    layout, world = grid.layout, grid.layout.world
+    totals, inverses, broken, negative_q = {}, {}, 0.0, None
+    for name in ("kx", "ky", "q"):
+        values = coefficient(name)
+        total, negative, zero, inverse = vectors.survey(values, layout.box, grid.threads)
+        if name != "q":
+            zero -= _zeros_on_rim(grid, name, values)
+        totals[name], negative, zero, inverses[name] = world.sum(total, negative, zero, inverse)
+        if not math.isfinite(totals[name]):
+            world.refuse(_locate(grid, name, "is not finite", ~np.isfinite(values)))
+            raise InputError(f"{grid.model.coefficients[name].place}: is too large for a double")
+        if name == "q" and negative:
+            found = world.gather(_locate(grid, name, "is negative", values < 0))
+            negative_q = next(filter(None, found))
+        elif name != "q" and (negative or zero):
+            world.refuse(_locate(grid, name, "is negative", _negative_links(grid, values)))
+            broken += zero
+
+    grounding = totals["q"] + sum(float(side.robin.sum()) for side in grid.sides)
+    if any(side.fixed.any() for side in grid.sides):
+        grounding = math.inf
+    if broken:
+        _check_connected(grid, vectors, coefficient, grounded=grounding > 0)
+    nodes = grid.axes[0].count * grid.axes[1].count
+    link = (totals["kx"] + totals["ky"]) / (2 * nodes)
+    spread = link * (inverses["kx"] + inverses["ky"]) / (2 * nodes)
+    return Survey(link, spread, totals["q"] / nodes, grounding, negative_q)
+
+
+def check_load(grid: Grid) -> None:
+    values = grid.assemble("F", grid.layout.zeros())
+    grid.layout.world.refuse(_locate(grid, "F", "is not finite", ~np.isfinite(values)))
+
+
+def check_balance(grid: Grid) -> None:
+    """A singular problem needs ∫F + ∮ψ = 0. The sum on a grid misses that by its quadrature error.
+
+    Three grids, fine enough whichever one the user chose, tell that error from a real imbalance.
+    """
+    intervals = [max(axis.intervals // 4, 128) for axis in grid.axes]
+    coarse, middle, (net, gross) = (
+        _net_source(grid, [n * factor for n in intervals]) for factor in (1, 2, 4)
+    )
+    error = max(abs(net - middle[0]), abs(middle[0] - coarse[0]) / 4)
+    # A source that is infinite on a node of these grids alone fails this comparison, and passes.
+    if abs(net) > 3 * error + 1e-9 * gross:
+        factor = 2 * math.pi if grid.model.axisymmetric else 1.0
+        raise InputError(
+            f"{grid.model.coefficients['F'].place}: the problem has no solution. With q = 0 and no "
+            "Dirichlet or Robin side, F and the boundary values must add up to zero, but their "
+            f"imbalance is {net * factor:.6g}. Balance them, or fix u on part of the boundary"
+        )
+
+
+def _net_source(grid: Grid, intervals: list[int]) -> tuple[float, float]:
+    """Σ V F + Σ S ψ on another grid, and the same sum of absolute values."""
+    x, y = (
+        Axis(a.ends, n, a.periodic, a.radial) for a, n in zip(grid.axes, intervals, strict=True)
+    )
+    world = grid.layout.world
+    rows, columns = np.arange(world.rank, x.count, world.size), y.boxes(np.arange(y.count))
+    parts = np.array_split(rows, 1 + rows.size * y.count // 100_000)
+    fluxes = [side.flux for side in assemble_sides(grid.sample, (x, y))]
+    net, gross = 0.0, 0.0
+    for part in parts:
+        source = grid.sample(grid.model.coefficients["F"], x.boxes(part), columns)
+        net, gross = net + float(source.sum()), gross + float(np.abs(source).sum())
+    net, gross = world.sum(net, gross)
+    return (
+        net + sum(float(flux.sum()) for flux in fluxes),
+        gross + sum(float(np.abs(flux).sum()) for flux in fluxes),
+    )
+
+
+def _locate(grid: Grid, name: str, fault: str, bad: Array) -> str | None:
+    owned = np.zeros_like(bad)
+    owned[grid.layout.owned] = bad[grid.layout.owned]
+    return grid.sample.complaint(grid.model.coefficients[name], fault, owned, *grid.cells(name))
+
+
+def _zeros_on_rim(grid: Grid, name: str, links: Array) -> int:
+    """The zero links that cut nothing off: those that lead out of the domain or lie on a side."""
+    direction = ("kx", "ky").index(name)
+    block = links[grid.layout.owned].swapaxes(0, direction)
+    along, across = grid.layout.ranges[direction], grid.layout.ranges[1 - direction]
+    outside = int(0 in along and not grid.axes[direction].periodic)
+    other = grid.axes[1 - direction]
+    ends = [] if other.periodic else [end for end in (0, other.intervals) if end in across]
+    on_sides = block[outside:, [across.index(end) for end in ends]]
+    return outside * len(across) + int(np.count_nonzero(on_sides == 0))
+
+
+def _negative_links(grid: Grid, links: Array) -> Array:
+    """A k that vanishes on a side may come out there a rounding error below zero."""
+    negative: Array = links < 0
+    noise = 1e-14 * grid.layout.world.max(float(links[grid.layout.owned].max(initial=0)))
+    for (_, flags), (_, line) in zip(
+        grid.side_lines(negative), grid.side_lines(links), strict=True
+    ):
+        flags &= line < -noise
+    return negative
+
+
+def _check_connected(
+    grid: Grid, vectors: ModuleType, coefficient: Callable[[str], Array], grounded: bool
+) -> None:
+    """Flood the grid along its non-zero links from every node that something holds."""
+    layout = grid.layout
+    x_open, y_open = coefficient("kx") > 0, coefficient("ky") > 0
+    reached = coefficient("q") != 0
+    for side, line in grid.side_lines(reached):
+        line |= side.fixed | (side.robin > 0)
+    if not grounded and layout.world.rank == 0:
+        reached[layout.ghost, layout.ghost] = True
+    halo = Exchange(layout, layout, bool, depth=1, corners=False)
+    spreading = 1.0
+    while spreading:
+        halo(reached, reached)
+        (spreading,) = layout.world.sum(vectors.flood(reached, x_open, y_open, layout.box))
+    cut_off = np.zeros_like(reached)
+    cut_off[layout.owned] = ~reached[layout.owned]
+    fault = "is zero around a region and cuts it off, so that nothing determines u"
+    field = grid.model.coefficients["kx"]
+    layout.world.refuse(grid.sample.complaint(field, fault, cut_off, *grid.cells("q")))

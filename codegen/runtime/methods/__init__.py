@@ -1,0 +1,1 @@
+"""The iterative methods. They see only the system."""

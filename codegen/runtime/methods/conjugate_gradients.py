@@ -1,0 +1,130 @@
+"""Preconditioned conjugate gradients, restarted from the true residual until that is small."""
+
+import math
+
+from ..discrete.system import Residual, System
+from ..errors import InputError
+from .contract import TRUSTED, Outcome, rounding_note
+from .monitor import Monitor
+from .preconditioners import Preconditioner
+
+
+class ConjugateGradients:
+    def __init__(self, system: System, preconditioner: Preconditioner) -> None:
+        self._system = system
+        self._adopt(preconditioner)
+
+    def solve(self, start: Residual, b_norm: float, tol: float, monitor: Monitor) -> Outcome:
+        system, residual, target = self._system, start, tol * b_norm
+        stop = None
+        while residual.norm > target and not stop:
+            before, earlier = residual.norm, monitor.iterations
+            from_zero = before == b_norm and not earlier
+            goal = max(target, TRUSTED * before)
+            reached = self._iterate(before, goal, b_norm, monitor, estimate=from_zero)
+            if not reached and not monitor.stop and (better := self._preconditioner.stronger()):
+                self._adopt(better)
+                residual = system.residual(system.w, system.r)
+                continue
+            residual = system.residual(system.w, system.r)
+            stalled = not residual.norm < before / 2
+            # While it still gains, a restart removes the rounding errors that w has collected.
+            steps = monitor.iterations - earlier if stalled else 0
+            if reached and residual.norm <= residual.floor_after(steps):
+                hopeless = stalled or target < residual.floor / 3 or monitor.stop
+                stop = "rounding" if hopeless else None
+            else:
+                stop = monitor.stop or ("stagnation" if stalled else None)
+        if residual.norm <= target or not stop:
+            stop = "tolerance" if residual.norm <= target else "stagnation"
+        return Outcome(stop, residual, self._notes(stop, residual, b_norm, tol))
+
+    def check_definite(self, complaint: str, monitor: Monitor) -> None:
+        """K has no positive entry off its diagonal, so it is definite just if K⁻¹ V > 0."""
+        system = self._system
+        system.r.fill(0)
+        system.add_volumes(system.r, 1 / system.volume)
+        for side, line in system.grid.side_lines(system.r):
+            line[side.fixed] = 0
+        norm = math.sqrt(system.total(system.r**2))
+        reached = not norm or self._iterate(norm, 1e-8 * norm, norm, monitor)
+        w = system.w[system.layout.owned]
+        lowest, highest = (system.world.max(float((s * w).max(initial=0))) for s in (-1, 1))
+        if not reached or lowest > 1e-4 * highest:
+            raise InputError(f"{complaint}, so much that the operator is not positive definite")
+        system.w.fill(0)
+
+    def _adopt(self, preconditioner: Preconditioner) -> None:
+        self._preconditioner = preconditioner
+        self._direction = self._system.layout.zeros(preconditioner.feed.dtype)
+
+    def _iterate(
+        self, norm: float, target: float, b_norm: float, monitor: Monitor, estimate: bool = False
+    ) -> bool:
+        """Whether the recurrence brought ‖r‖ from `norm` down to `target`.
+
+        The preconditioner is fed r / ‖r‖, which keeps it in range in any units and precision.
+        The scale cancels in α p.
+        """
+        system, preconditioner, p = self._system, self._preconditioner, self._direction
+        kernels, world, feed = system.kernels, system.world, preconditioner.feed
+        halo = system.halo(p.dtype)
+        fed_norm, previous_rz, allowed = norm, math.inf, norm * preconditioner.slack
+        self._feed(norm)
+        if estimate and not monitor.stop:
+            norm = self._estimate(b_norm, monitor)
+        while norm > target and not monitor.stop:
+            z, feed_z = preconditioner.apply()
+            rz = world.sum(feed_z)[0] * fed_norm
+            halo(z, z)
+            (curvature,) = world.sum(kernels.turn(p, z, rz / previous_rz, *system.operator))
+            if not (0 < curvature < math.inf and 0 < rz < math.inf):
+                p.fill(0)
+                return False
+            (square,) = monitor.sum(
+                kernels.advance(
+                    system.w, system.r, p, feed, rz / curvature, 1 / norm, *system.operator
+                )
+            )
+            fed_norm, norm, previous_rz = norm, math.sqrt(square), rz
+            monitor.count("residual", norm / b_norm)
+            allowed *= preconditioner.pace
+            if not norm < allowed:
+                break
+        return norm <= target
+
+    def _feed(self, norm: float) -> None:
+        system, feed = self._system, self._preconditioner.feed
+        system.vectors.rescale(feed, system.r, 1 / norm, system.layout.box, system.threads)
+
+    def _estimate(self, b_norm: float, monitor: Monitor) -> float:
+        """The first iteration, if the preconditioner has a special one. Gives ‖r‖."""
+        system, feed = self._system, self._preconditioner.feed
+        if not (found := self._preconditioner.estimate(b_norm)):
+            return b_norm
+        z, factor = found
+        system.halo(z.dtype)(z, z)
+        (square,) = monitor.sum(
+            system.kernels.advance(
+                system.w, system.r, z, feed, factor, 1 / b_norm, *system.operator
+            )
+        )
+        norm = math.sqrt(square)
+        if not norm < b_norm:
+            system.w.fill(0)
+            norm = system.residual(system.w, system.r).norm
+            self._feed(b_norm)
+        monitor.count("residual", norm / b_norm)
+        return norm
+
+    @staticmethod
+    def _notes(stop: str, residual: Residual, b_norm: float, tol: float) -> tuple[str, ...]:
+        if stop == "rounding":
+            return (rounding_note(residual.norm / b_norm, tol),)
+        if stop == "tolerance" and residual.defect > max(10 * tol, 1e-13):
+            return (
+                "a few large terms dominate the residual, so u may be less accurate elsewhere "
+                f"than the tolerance suggests (local defect {residual.defect:.1e}); "
+                "use a smaller --tol, or the method multigrid",
+            )
+        return ()

@@ -1,0 +1,1 @@
+"""Multigrid on networks of five-point links."""

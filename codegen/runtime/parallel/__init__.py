@@ -1,0 +1,1 @@
+"""How ranks share a grid, and what they send each other."""

@@ -1,0 +1,50 @@
+"""The ranks of a run, and the few things that they do together."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..errors import InputError
+
+if TYPE_CHECKING:
+    from mpi4py import MPI
+
+T = TypeVar("T")
+
+
+class World:
+    """A communicator, or a single process with no MPI at all. Every method is collective."""
+
+    def __init__(self, comm: MPI.Intracomm | None) -> None:
+        self.comm = comm
+        self.rank = 0 if comm is None else comm.Get_rank()
+        self.size = 1 if comm is None else comm.Get_size()
+
+    def sum(self, *terms: float) -> list[float]:
+        if self.size == 1:
+            return list(terms)
+        totals: list[float] = self.sum_arrays(np.array(terms, dtype=np.float64)).tolist()
+        return totals
+
+    def sum_arrays(self, terms: NDArray[Any]) -> NDArray[Any]:
+        if self.comm is None or self.size == 1:
+            return terms
+        totals = np.empty_like(terms)
+        self.comm.Allreduce(terms, totals)
+        return totals
+
+    def gather(self, item: T) -> list[T]:
+        """Every rank's item, on every rank."""
+        return [item] if self.comm is None or self.size == 1 else self.comm.allgather(item)
+
+    def max(self, value: float) -> float:
+        return float(np.max(self.gather(value)))
+
+    def refuse(self, complaint: str | None) -> None:
+        """If any rank has a complaint, raise the first one on all of them."""
+        for message in self.gather(complaint):
+            if message is not None:
+                raise InputError(message)

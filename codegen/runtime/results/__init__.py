@@ -1,0 +1,1 @@
+"""What is made of a solution: its figures, its summary and its files."""

@@ -1,0 +1,1 @@
+"""The formats of result files, each with its reader and its writer."""

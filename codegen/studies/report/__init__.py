@@ -1,0 +1,1 @@
+"""`pfdgen report`: all the studies on one page."""

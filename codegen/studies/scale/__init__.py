@@ -1,0 +1,1 @@
+"""`pfdgen scale`: timings on several numbers of ranks and threads."""

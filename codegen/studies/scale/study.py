@@ -1,0 +1,251 @@
+"""Measure how the time of a solve falls with ranks and threads."""
+
+import json
+import time
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import asdict, dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from pfdgen.runtime.errors import InputError
+from pfdgen.runtime.host.machine import available_cores
+from pfdgen.runtime.options import METHODS
+from pfdgen.runtime.results.output import replacing
+from pfdgen.spec.problem import Problem
+from pfdgen.studies.environment import describe_environment
+from pfdgen.studies.runner import Grid, Job, Summary, grid_text, run_solver, with_progress
+
+FORMAT = 1
+COURSE_GRIDS = ((500, 500), (500, 1000))
+REPEATS = 3
+_SHARED_CORES = "take turns"  # in the warnings of runtime.machine.choose_threads
+_REPEAT_SECONDS = 10  # a case that has taken this long is not run again
+
+
+@dataclass(frozen=True)
+class Case:
+    """A row to measure. Rows of one series and grid are compared with the first of them."""
+
+    series: str
+    grid: Grid
+    ranks: int
+    threads: int
+
+    def __str__(self) -> str:
+        return f"{grid_text(self.grid)} on {self.ranks} rank(s) of {self.threads} thread(s)"
+
+
+@dataclass(frozen=True)
+class Timing:
+    """A measured row. `seconds` is set-up plus solve; a speed-up of unlike work is None."""
+
+    case: Case
+    process_grid: tuple[int, int]
+    iterations: int
+    converged: bool
+    stop: str
+    seconds: float
+    runs: int
+    speedup: float | None
+    efficiency: float | None
+    oversubscribed: bool
+    notes: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Scaling:
+    """A study, finished or not: `rows` are the first of `plan`."""
+
+    name: str
+    spec: str
+    method: str
+    tol: float | None
+    max_iter: int | None
+    assignments: tuple[str, ...]
+    launcher: str | None
+    machine: Mapping[str, str]
+    plan: tuple[Case, ...]
+    rows: tuple[Timing, ...] = ()
+
+    @property
+    def complete(self) -> bool:
+        return len(self.rows) == len(self.plan)
+
+
+def course_plan(grids: Sequence[Grid]) -> list[Case]:
+    layouts = {"MPI": ((4, 8, 16, 32), 1), "MPI + OpenMP": ((1, 2, 4, 8), 4)}
+    return [
+        Case(series, grid, count, threads)
+        for series, (ranks, threads) in layouts.items()
+        for grid in grids or COURSE_GRIDS
+        for count in ranks
+    ]
+
+
+def free_plan(grids: Sequence[Grid], ranks: Sequence[int], threads: Sequence[int]) -> list[Case]:
+    """Every given rank count with every thread count. What is not given fits this machine."""
+    cores = available_cores()
+    if ranks or threads:
+        threads = threads or [1]
+        ranks = ranks or _doubling(cores // max(threads))
+        layouts = [("", count, each) for each in threads for count in ranks]
+    else:
+        layouts = [("MPI", count, 1) for count in _doubling(cores)]
+        layouts += [("OpenMP", 1, count) for count in _doubling(cores) if cores > 1]
+    cases = [Case(series, grid, *layout) for grid in grids for series, *layout in layouts]
+    return sorted(cases, key=lambda case: case.series)
+
+
+def default_grid(problem: Problem, method: str) -> Grid:
+    """Multigrid needs a large grid to take any time, and the other methods would take too long."""
+    return (1000, 1000) if method == METHODS[0] else problem.grid
+
+
+def new_study(problem: Problem, job: Job, plan: Sequence[Case]) -> Scaling:
+    return Scaling(
+        name=problem.name,
+        spec=problem.text,
+        method=job.method,
+        tol=job.tol,
+        max_iter=job.max_iter,
+        assignments=job.assignments,
+        launcher=job.launcher,
+        machine=describe_environment(),
+        plan=tuple(plan),
+    )
+
+
+def resumed(study: Scaling, path: Path) -> Scaling:
+    """The study with the rows that an interrupted run of the very same one left in `path`."""
+    try:
+        saved = load_scaling(path)
+    except InputError:
+        return study
+    return saved if not saved.complete and replace(saved, rows=()) == study else study
+
+
+def measure(folder: Path, study: Scaling, repeats: int) -> Iterator[Scaling]:
+    """Run the rows that are missing, and yield the study after each."""
+    for case in with_progress(study.plan[len(study.rows) :], str):
+        job = Job(
+            grid=case.grid,
+            method=study.method,
+            ranks=case.ranks,
+            threads=case.threads,
+            tol=study.tol,
+            max_iter=study.max_iter,
+            assignments=study.assignments,
+            launcher=study.launcher,
+        )
+        started = time.monotonic()
+        runs = [run_solver(folder, job)]
+        while len(runs) < repeats and time.monotonic() - started < _REPEAT_SECONDS:
+            runs.append(run_solver(folder, job))
+        study = replace(study, rows=(*study.rows, timing(study, case, runs)))
+        yield study
+
+
+def timing(study: Scaling, case: Case, runs: Sequence[Summary]) -> Timing:
+    """The fastest of the runs, compared with the first row of its table."""
+    best = min(runs, key=_seconds)
+    row = Timing(
+        case=case,
+        process_grid=tuple(best["process_grid"]),
+        iterations=best["iterations"],
+        converged=best["converged"],
+        stop=best["stop"],
+        seconds=_seconds(best),
+        runs=len(runs),
+        speedup=None,
+        efficiency=None,
+        # Only the solver knows the cores that a launcher gave it.
+        oversubscribed=any(_SHARED_CORES in note for note in best["notes"]),
+        notes=tuple(note for note in best["notes"] if _SHARED_CORES not in note),
+    )
+    first = next((each for each in study.rows if _table(each.case) == _table(case)), row)
+    if (row.converged and first.converged) or row.iterations == first.iterations:
+        speedup = first.seconds / row.seconds
+        growth = case.ranks * case.threads / (first.case.ranks * first.case.threads)
+        return replace(row, speedup=speedup, efficiency=speedup / growth)
+    return row
+
+
+def grouped(study: Scaling) -> dict[tuple[str, Grid], list[Timing]]:
+    """The rows by series and grid."""
+    groups: dict[tuple[str, Grid], list[Timing]] = {}
+    for row in study.rows:
+        groups.setdefault(_table(row.case), []).append(row)
+    return groups
+
+
+def scaling_json(study: Scaling) -> str:
+    record = {"format": FORMAT, "complete": study.complete, **asdict(study)}
+    record["rows"] = [row.pop("case") | row for row in record["rows"]]
+    return json.dumps(record)
+
+
+def save_scaling(study: Scaling, path: Path) -> None:
+    with replacing(path) as file:
+        file.write(f"{scaling_json(study)}\n".encode())
+
+
+def load_scaling(path: Path) -> Scaling:
+    try:
+        record = json.loads(path.read_bytes())
+        if record["format"] > FORMAT:
+            raise InputError(f"{path} was written by a newer pfdgen: upgrade to read it")
+        if not record["rows"]:
+            raise InputError(f"{path} has no finished rows")
+        return Scaling(
+            name=str(record["name"]),
+            spec=str(record["spec"]),
+            method=str(record["method"]),
+            tol=record["tol"],
+            max_iter=record["max_iter"],
+            launcher=record["launcher"],
+            assignments=tuple(map(str, record["assignments"])),
+            machine={key: str(value) for key, value in record["machine"].items()},
+            plan=tuple(map(_read_case, record["plan"])),
+            rows=tuple(map(_read_timing, record["rows"])),
+        )
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}") from error
+    except InputError:
+        raise
+    except (AttributeError, KeyError, TypeError, ValueError) as error:
+        raise InputError(f"{path} is not a whole result of `pfdgen scale -o FILE.json`") from error
+
+
+def _read_case(record: Mapping[str, Any]) -> Case:
+    m, n = map(int, record["grid"])
+    return Case(str(record["series"]), (m, n), int(record["ranks"]), int(record["threads"]))
+
+
+def _read_timing(record: Mapping[str, Any]) -> Timing:
+    px, py = map(int, record["process_grid"])
+    return Timing(
+        case=_read_case(record),
+        process_grid=(px, py),
+        iterations=int(record["iterations"]),
+        converged=bool(record["converged"]),
+        stop=str(record["stop"]),
+        seconds=float(record["seconds"]),
+        runs=int(record["runs"]),
+        speedup=None if record["speedup"] is None else float(record["speedup"]),
+        efficiency=None if record["efficiency"] is None else float(record["efficiency"]),
+        oversubscribed=bool(record["oversubscribed"]),
+        notes=tuple(map(str, record["notes"])),
+    )
+
+
+def _table(case: Case) -> tuple[str, Grid]:
+    return case.series, case.grid
+
+
+def _seconds(summary: Summary) -> float:
+    return float(summary["seconds"]["setup"] + summary["seconds"]["solve"])
+
+
+def _doubling(limit: int) -> list[int]:
+    """1, 2, 4, ... and the limit itself."""
+    return sorted({1, max(limit, 1), *(1 << k for k in range(limit.bit_length()))})

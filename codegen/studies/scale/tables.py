@@ -1,0 +1,56 @@
+"""A Scaling as tables."""
+
+from pfdgen.studies.runner import grid_text
+from pfdgen.studies.scale.study import Scaling, Timing
+from pfdgen.studies.tables import Table, figure, without_empty_notes
+
+_HEADERS = ("grid", "ranks", "threads", "blocks", "iter", "seconds", "speed-up", "efficiency")
+
+
+def scaling_tables(study: Scaling) -> list[Table]:
+    """A table for each series, with the grids one below another."""
+    tables = []
+    for series in dict.fromkeys(row.case.series for row in study.rows):
+        rows = [row for row in study.rows if row.case.series == series]
+        title = ", ".join([study.name, *study.assignments, study.method])
+        table = Table(
+            title=f"{title}: {series}" if series else title,
+            headers=(*_HEADERS, "note"),
+            rows=tuple(map(_cells, rows)),
+            notes=_notes(study, rows),
+        )
+        tables.append(without_empty_notes(table))
+    return tables
+
+
+def marks(row: Timing) -> list[str]:
+    found = ["oversubscribed"] if row.oversubscribed else []
+    if not row.converged:
+        found.append("cut short" if row.stop == "max-iter" else f"not converged: {row.stop}")
+    return found
+
+
+def _cells(row: Timing) -> tuple[str, ...]:
+    return (
+        grid_text(row.case.grid),
+        str(row.case.ranks),
+        str(row.case.threads),
+        grid_text(row.process_grid),
+        str(row.iterations),
+        f"{row.seconds:.4f}" if row.seconds < 10 else f"{row.seconds:.1f}",
+        figure(row.speedup, ".2f"),
+        figure(row.efficiency, ".0%"),
+        ", ".join(marks(row)),
+    )
+
+
+def _notes(study: Scaling, rows: list[Timing]) -> tuple[str, ...]:
+    notes = ["Seconds are set-up plus solve. Speed-up is relative to each grid's first row."]
+    if any(row.oversubscribed for row in rows):
+        notes.append("Oversubscribed: more ranks times threads than cores, so no test of scaling.")
+    if any(row.stop == "max-iter" for row in rows):
+        notes.append("Cut short: stopped at the iteration limit, before converging.")
+    notes += dict.fromkeys(f"Note: {note}" for row in rows for note in row.notes)
+    if not study.complete:
+        notes.append(f"Unfinished: {len(study.rows)} of the study's {len(study.plan)} rows.")
+    return tuple(notes)

@@ -1,0 +1,1 @@
+"""`pfdgen show`: the derivation, for a reader."""

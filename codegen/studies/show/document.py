@@ -1,0 +1,255 @@
+"""A Scheme as people read it: the problem, the derived data and each class of node."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from decimal import Decimal
+
+import sympy
+
+from pfdgen.spec.errors import FormulaError
+from pfdgen.spec.problem import Problem, X, Y
+from pfdgen.studies.show.markup import (
+    COMMA,
+    NOTHING,
+    TIMES,
+    Markup,
+    bracket,
+    join,
+    name,
+    operator,
+    subscript,
+    typeset,
+    words,
+)
+from pfdgen.symbolic.box import HX, HY
+from pfdgen.symbolic.nodes import Face, NodeClass, classify_nodes
+from pfdgen.symbolic.printing import formula_text, user_names
+from pfdgen.symbolic.scheme import Condition, Datum, Scheme
+from pfdgen.symbolic.truncation import HIGHEST_ORDER, Term, leading_error, leading_terms
+
+_EQUALS, _PLUS, _MINUS = map(operator, "=+-")
+
+
+@dataclass(frozen=True)
+class Line:
+    """`label` and `text` are plain, `latex` is for math mode, `mathml` is a <math> element."""
+
+    label: str
+    text: str
+    latex: str
+    mathml: str
+
+
+@dataclass(frozen=True)
+class Section:
+    title: str
+    lines: tuple[Line, ...]
+
+
+def describe_scheme(scheme: Scheme, truncation: bool = False) -> tuple[Section, ...]:
+    writer = _Writer(scheme)
+    nodes = classify_nodes(scheme)
+    parts = {
+        "Problem": writer.problem_lines(),
+        "Source and boundary data": writer.data_lines(),
+        "Equations of the nodes": writer.equation_lines(nodes),
+    }
+    if truncation:
+        parts["Leading terms of the truncation error"] = writer.truncation_lines(nodes)
+    return tuple(
+        Section(
+            title,
+            tuple(Line(label, m.text, m.latex, f"<math>{m.mathml}</math>") for label, m in lines),
+        )
+        for title, lines in parts.items()
+    )
+
+
+_Lines = Iterator[tuple[str, Markup]]
+
+
+class _Writer:
+    """Writes the lines of each section in the user's names."""
+
+    def __init__(self, scheme: Scheme) -> None:
+        self.scheme, self.problem = scheme, scheme.problem
+        self.names = {symbol: name(text) for symbol, text in user_names(self.problem).items()}
+        for step, axis in zip((HX, HY), self.problem.coordinates, strict=True):
+            text = f"h{axis}"
+            while any(parameter.name == text for parameter in self.problem.parameters):
+                text += "_"
+            self.names[step] = subscript("h", axis, text)
+
+    def problem_lines(self) -> _Lines:
+        problem, scheme = self.problem, self.scheme
+        yield "equation", self._differential_equation()
+        intervals = (
+            self.names[axis] + operator("∈") + bracket(join(COMMA, map(self._math, ends)), "[]")
+            for axis, ends in zip((X, Y), problem.domain, strict=True)
+        )
+        yield "domain", join(COMMA, intervals)
+        for parameter in problem.parameters:
+            default = sympy.Rational(*Decimal(repr(parameter.default)).as_integer_ratio())
+            yield "parameter", self.names[parameter.symbol] + _EQUALS + self._math(default)
+        if scheme.exact:
+            yield from self._definition("exact solution", name("u"), scheme.exact)
+        if scheme.kx.expr != scheme.ky.expr:
+            yield from self._definition("conductivity", self._k(0), scheme.kx)
+        yield from self._definition("conductivity", self._k(1), scheme.ky)
+        yield from self._definition("reaction", name("q"), scheme.q)
+
+    def data_lines(self) -> _Lines:
+        derived = self.problem.source is None and self.problem.exact is not None
+        label = "source, from u" if derived else "source"
+        yield from self._definition(label, name("F"), self.scheme.source)
+        for side, conditions in self.scheme.sides.items():
+            for condition in conditions:
+                label = _piece_label(side, condition, self.problem)
+                yield f"{label}: {condition.kind}", self._condition(side, condition)
+                if condition.alpha:
+                    yield from self._definition("", _of_side("α", side), condition.alpha)
+                if condition.value:
+                    yield from self._definition("", _value_name(side, condition), condition.value)
+
+    def equation_lines(self, nodes: tuple[NodeClass, ...]) -> _Lines:
+        yield "", words("Each is its box's balance divided by the volume, at the node (i, j).")
+        for node in nodes:
+            yield _node_label(node, self.problem), self._equation(node)
+        pieces = [piece for side in self.scheme.sides.values() for piece in side]
+        if any(piece.kind == "periodic" for piece in pieces):
+            yield "periodic sides", words("As the interior, with indices that wrap around.")
+        if len(pieces) > len(self.scheme.sides):
+            yield "where pieces meet", words("A face takes its share of each; Dirichlet wins.")
+        data = [self.scheme.kx, self.scheme.ky, self.scheme.q, self.scheme.source]
+        data += [datum for piece in pieces for datum in (piece.value, piece.alpha) if datum]
+        if any(datum.switches for datum in data):
+            yield "near a jump", words("Averages over links and boxes replace point values.")
+
+    def truncation_lines(self, nodes: tuple[NodeClass, ...]) -> _Lines:
+        yield "", words("Left minus right side of each equation at w = u, where all is smooth.")
+        for node in nodes:
+            label = _node_label(node, self.problem)
+            if node.fixed:
+                yield label, name("τ") + _EQUALS + self._math(sympy.S.Zero)
+                continue
+            try:
+                terms = [self._term(term) for term in leading_terms(node, self.problem)]
+                yield (
+                    label,
+                    name("τ") + operator("≈") + (join(_PLUS, terms) if terms else words("0")),
+                )
+                if self.scheme.exact:
+                    label = "for this u"
+                    yield label, self._error(node, self.scheme.exact.expr)
+            except FormulaError as error:
+                yield label, words(f"No Taylor expansion: {error.cause}.")
+
+    def _math(self, expr: sympy.Basic) -> Markup:
+        return typeset(expr, self.names)
+
+    def _k(self, axis: int) -> Markup:
+        if self.scheme.kx.expr == self.scheme.ky.expr:
+            return name("k")
+        return subscript("k", self.problem.coordinates[axis], f"k{self.problem.coordinates[axis]}")
+
+    def _differential_equation(self) -> Markup:
+        terms = []
+        for axis, letter in enumerate(self.problem.coordinates):
+            partial = subscript("∂", letter, f"∂{letter}")
+            flux = self._k(axis) + _SPACE + partial + _SPACE + name("u")
+            if letter == "r":
+                over_r = bracket(self._math(1 / X)) + _SPACE
+                terms.append(over_r + partial + bracket(name("r") + _SPACE + flux))
+            else:
+                terms.append(partial + bracket(flux))
+        left = Markup("-", "-", "<mo>−</mo>") + join(_MINUS, terms)
+        return left + _PLUS + name("q") + _SPACE + name("u") + _EQUALS + name("F")
+
+    def _definition(self, label: str, symbol: Markup, datum: Datum) -> _Lines:
+        yield label, symbol + _EQUALS + self._math(datum.expr)
+        if datum.on_axis is not None:
+            yield "on the axis", symbol + _EQUALS + self._math(datum.on_axis)
+
+    def _condition(self, side: str, condition: Condition) -> Markup:
+        if condition.kind == "axis":
+            return words("u is bounded")
+        if condition.kind == "periodic":
+            return words("u and its flux are those of the opposite side")
+        left = name("u")
+        if condition.kind != "dirichlet":
+            k = self._k(int(side in ("bottom", "top")))
+            left = k + _SPACE + subscript("∂", "n", "∂n") + _SPACE + left
+        if condition.alpha:
+            left += _PLUS + _of_side("α", side) + _SPACE + name("u")
+        return left + _EQUALS + _value_name(side, condition)
+
+    def _equation(self, node: NodeClass) -> Markup:
+        centre = _at_node("w", (0, 0))
+        if node.fixed:
+            values = join(_PLUS, (_value_name(face.side, face.condition) for face in node.fixed))
+            halved = bracket(values) + operator("/") + self._math(sympy.Integer(2))
+            return centre + _EQUALS + (values if len(node.fixed) == 1 else halved)
+        left = [
+            self._scaled(link, bracket(centre + _MINUS + _at_node("w", offset)))
+            for offset, link in node.links.items()
+        ]
+        if node.reaction != 0:
+            left.append(self._scaled(node.reaction, centre))
+        right = [_at_node("F", (0, 0))]
+        right += [self._inflow(face) for face in node.faces if face.condition.value]
+        return join(_PLUS, left) + _EQUALS + join(_PLUS, right)
+
+    def _inflow(self, face: Face) -> Markup:
+        return self._scaled(face.weight, _value_name(face.side, face.condition))
+
+    def _scaled(self, factor: sympy.Expr, rest: Markup) -> Markup:
+        if factor == 1:
+            return rest
+        shown = self._math(factor)
+        needs_brackets = factor.is_Add or shown.text.startswith("-")
+        return (bracket(shown) if needs_brackets else shown) + TIMES + rest
+
+    def _term(self, term: Term) -> Markup:
+        letter = self.problem.coordinates[term.axis]
+        derivatives = {m: sympy.Symbol(f"u{m}") for m in term.weights}
+        names = {s: subscript("u", letter * m, f"u_{letter * m}") for m, s in derivatives.items()}
+        total = sympy.Add(*(weight * derivatives[m] for m, weight in term.weights.items()))
+        return self._scaled(term.step, bracket(typeset(total, self.names | names)))
+
+    def _error(self, node: NodeClass, u: sympy.Expr) -> Markup:
+        error = leading_error(node, u, self.problem)
+        remark = words(f" up to order {HIGHEST_ORDER} in the steps") if error == 0 else NOTHING
+        return name("τ") + operator("≈") + self._math(error) + remark
+
+
+_SPACE = Markup(" ", TIMES.latex, TIMES.mathml)
+
+
+def _at_node(letter: str, offset: tuple[int, int]) -> Markup:
+    index = ",".join(f"{i}{d:+}" if d else i for i, d in zip("ij", offset, strict=True))
+    return subscript(letter, index, f"{letter}[{index}]")
+
+
+def _of_side(letter: str, side: str) -> Markup:
+    return subscript(letter, side, f"{letter}_{side}")
+
+
+def _value_name(side: str, condition: Condition) -> Markup:
+    return _of_side("φ" if condition.kind == "dirichlet" else "ψ", side)
+
+
+def _piece_label(side: str, condition: Condition, problem: Problem) -> str:
+    if condition.span is None:
+        return side
+    return f"{side} [{', '.join(formula_text(problem, end.expr) for end in condition.span)}]"
+
+
+def _node_label(node: NodeClass, problem: Problem) -> str:
+    match node.faces:
+        case (upright, level):
+            return f"{level.side} {upright.side} corner"
+        case (face,) if face.condition.kind == "axis":
+            return "axis"
+        case (face,):
+            return _piece_label(face.side, face.condition, problem)
+    return "interior"

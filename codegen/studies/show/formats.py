@@ -1,0 +1,100 @@
+"""What `pfdgen show` prints: text, a LaTeX document or JSON."""
+
+import json
+import re
+import textwrap
+
+from pfdgen.studies.show.document import Section
+from pfdgen.studies.show.markup import escape_latex
+from pfdgen.symbolic import Scheme, formula_text
+from pfdgen.symbolic.scheme import Datum
+
+_TIE = "\xa0"
+_PREAMBLE = r"""\documentclass{article}
+\usepackage{amsmath}
+\setlength{\parindent}{0pt}
+\setlength{\parskip}{1.5ex}
+\setlength{\lineskip}{1ex}
+\setlength{\lineskiplimit}{1ex}
+\setlength{\oddsidemargin}{0pt}
+\setlength{\textwidth}{16cm}
+\begin{document}
+\raggedright"""
+
+
+def as_text(sections: tuple[Section, ...], width: int) -> str:
+    """Labels in a column, and formulas wrapped beside them."""
+    blocks = []
+    for section in sections:
+        column = min(max(len(line.label) for line in section.lines), width // 3) + 4
+        rows = [section.title]
+        for line in section.lines:
+            rows += textwrap.wrap(
+                _bind_terms(line.text, width - column - 2),
+                width,
+                initial_indent=f"  {line.label}  ".ljust(column),
+                subsequent_indent=" " * (column + 2),
+                break_long_words=False,
+                break_on_hyphens=False,
+            )
+        blocks.append("\n".join(rows).replace(_TIE, " "))
+    return "\n\n".join(blocks)
+
+
+def _bind_terms(text: str, room: int) -> str:
+    """Ties together each term that fits on a line, so that lines break between terms."""
+    terms = [""]
+    for part in re.split(r"(?= [-+=] )", text):
+        if terms[-1].count("(") == terms[-1].count(")"):
+            terms.append("")
+        terms[-1] += part
+    return "".join(t[:1] + t[1:].replace(" ", _TIE) if len(t) <= room else t for t in terms)
+
+
+def as_latex(name: str, sections: tuple[Section, ...]) -> str:
+    rows = [_PREAMBLE, rf"\section*{{{escape_latex(name)}}}"]
+    for section in sections:
+        rows.append(rf"\subsection*{{{escape_latex(section.title)}}}")
+        for line in section.lines:
+            label = rf"\textbf{{{escape_latex(line.label)}}}\\*" if line.label else ""
+            rows.append(f"{label}\n$\\displaystyle {line.latex}$\n")
+    return "\n".join([*rows, r"\end{document}"])
+
+
+def as_json(scheme: Scheme, sections: tuple[Section, ...]) -> str:
+    problem = scheme.problem
+
+    def text(datum: Datum | None) -> str | None:
+        return formula_text(problem, datum.expr) if datum else None
+
+    limit = scheme.source.on_axis
+    description = {
+        "name": problem.name,
+        "u": text(scheme.exact),
+        "k": dict(zip(problem.coordinates, map(text, (scheme.kx, scheme.ky)), strict=True)),
+        "q": text(scheme.q),
+        "F": text(scheme.source),
+        "F_on_axis": None if limit is None else formula_text(problem, limit),
+        "boundary": {
+            side: [
+                {
+                    "type": piece.kind,
+                    "span": piece.span and [formula_text(problem, end.expr) for end in piece.span],
+                    "value": text(piece.value),
+                    "alpha": text(piece.alpha),
+                }
+                for piece in pieces
+            ]
+            for side, pieces in scheme.sides.items()
+        },
+        "sections": [
+            {
+                "title": section.title,
+                "lines": [
+                    {"label": v.label, "text": v.text, "latex": v.latex} for v in section.lines
+                ],
+            }
+            for section in sections
+        ],
+    }
+    return json.dumps(description)

@@ -1,0 +1,1 @@
+"""`pfdgen verify`: the order of convergence on a ladder of grids."""

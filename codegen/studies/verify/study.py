@@ -1,0 +1,225 @@
+"""Solve on a sequence of grids, and judge whether the error falls as the scheme promises.
+
+Every grid is also solved down to rounding by the default method. That gives the scheme's own
+solution, and so separates the error of the scheme from that of an iteration stopped early.
+"""
+
+import tempfile
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Literal
+
+import numpy as np
+
+from pfdgen.result import Result, load_result
+from pfdgen.runtime.errors import SetupError
+from pfdgen.runtime.options import METHODS
+from pfdgen.studies.runner import Grid, Job, grid_text, run_solver, with_progress
+from pfdgen.studies.verify.convergence import (
+    Extrapolation,
+    change_between,
+    extrapolate,
+    order_of_changes,
+    order_of_errors,
+    rounding_level,
+    step,
+)
+
+MIN_ORDER = 1.8
+_BELOW_ROUNDING = 1e-16
+_ITERATION_SHARE = 0.1  # of the scheme's error
+_ORDER_SHIFT = 0.05
+_NEGLIGIBLE = 1e-7  # of the solution, where the scheme has no error to compare with
+
+Verdict = Literal["order", "exact", "low-order", "iteration-error", "not-converged"]
+
+
+@dataclass(frozen=True)
+class Row:
+    """One solve. `norms` are of the error or, with no exact solution, of the change from the
+    grid before; `order` has the same keys."""
+
+    grid: Grid
+    iterations: int
+    converged: bool
+    stop: str
+    seconds: float
+    norms: Mapping[str, float]
+    order: Mapping[str, float | None]
+    probes: tuple[float, ...]
+    iteration_error: float
+    polluted: bool = False
+
+
+@dataclass(frozen=True)
+class Series:
+    """One method on all the grids. `probes` are extrapolated only from clean solutions."""
+
+    method: str
+    rows: tuple[Row, ...]
+    probes: tuple[Extrapolation, ...]
+    verdict: Verdict
+    message: str
+    passed: bool
+
+
+@dataclass(frozen=True)
+class Verification:
+    name: str
+    has_exact: bool
+    parameters: Mapping[str, float]
+    probes: tuple[tuple[float, float], ...]
+    min_order: float
+    series: tuple[Series, ...]
+    notes: tuple[str, ...]
+    passed: bool
+
+
+def verify(
+    folder: Path, job: Job, grids: Sequence[Grid], methods: Sequence[str], min_order: float
+) -> Verification:
+    """`grids` come from `refinement`, and `job` holds the other settings of the solves."""
+    ideal_job = replace(job, method=METHODS[0], tol=_BELOW_ROUNDING, max_iter=None)
+    variants = [ideal_job, *(replace(job, method=method) for method in methods)]
+    columns: list[list[Row]] = [[] for _ in variants]
+    previous: dict[int, Result] = {}
+    levels, sizes = [], []
+    plan = [(k, replace(each, grid=grid)) for grid in grids for k, each in enumerate(variants)]
+    for k, each in with_progress(plan, lambda run: str(run[1])):
+        result = solve_to_result(folder, each)
+        if k == 0:
+            ideal = _require_converged(result)
+            sizes.append(float(np.abs(ideal.u).max()))
+            levels.append(rounding_level(ideal.grid, sizes[-1]))
+        columns[k].append(_row(result, ideal, previous.get(k), columns[k]))
+        previous[k] = result
+
+    scheme, *by_method = columns
+    exact = _is_exact(scheme, levels, min_order)
+    series = []
+    for method, rows in zip(methods, by_method, strict=True):
+        if exact:
+            noise = _NEGLIGIBLE * max(sizes)
+            marked = [replace(row, polluted=not row.iteration_error <= noise) for row in rows]
+        else:
+            noise, marked = 0.0, _mark_polluted(rows, scheme)
+        series.append(_series(method, marked, exact, min_order, noise))
+    return Verification(
+        name=ideal.name,
+        has_exact=ideal.error is not None,
+        parameters=ideal.parameters,
+        probes=tuple(probe["at"] for probe in ideal.probes),
+        min_order=min_order,
+        series=tuple(series),
+        notes=previous[1].notes,
+        passed=all(each.passed for each in series),
+    )
+
+
+def solve_to_result(folder: Path, job: Job) -> Result:
+    # A launcher may start the ranks on other machines, which see this folder but not our /tmp.
+    with tempfile.TemporaryDirectory(dir=folder if job.launcher else None) as scratch:
+        output = Path(scratch).absolute() / "u.npz"
+        run_solver(folder, job, output)
+        return load_result(output)
+
+
+def _require_converged(result: Result) -> Result:
+    if not result.converged:
+        raise SetupError(
+            f"cannot verify: {result.method} did not converge on {grid_text(result.grid)} "
+            f"({result.stop}, residual {result.residual:.1e}), so the scheme's solution is unknown"
+        )
+    return result
+
+
+def _row(result: Result, ideal: Result, coarser: Result | None, before: Sequence[Row]) -> Row:
+    has_exact = result.error is not None
+    norms = result.error or (change_between(coarser, result) if coarser else {})
+    order: dict[str, float | None] = {}
+    if before and before[-1].norms:
+        steps = [step(row.grid) for row in before[-1 if has_exact else -2 :]] + [step(result.grid)]
+        observed = order_of_errors if has_exact else order_of_changes
+        order = {key: observed(steps, [before[-1].norms[key], norms[key]]) for key in norms}
+    return Row(
+        grid=result.grid,
+        iterations=result.iterations,
+        converged=result.converged,
+        stop=result.stop,
+        seconds=result.seconds["setup"] + result.seconds["solve"],
+        norms=norms,
+        order=order,
+        probes=tuple(probe["u"] for probe in result.probes),
+        iteration_error=float(np.abs(result.u - ideal.u).max()),
+    )
+
+
+def _is_exact(scheme: Sequence[Row], levels: Sequence[float], min_order: float) -> bool:
+    """Rounding errors are tiny and, unlike a tiny error of the scheme, do not fall steadily."""
+    pairs = zip(scheme, levels, strict=True)
+    tiny = all(row.norms["max"] <= level for row, level in pairs if row.norms)
+    orders = [row.order["max"] for row in scheme if row.order]
+    falling = all(order is not None and order >= min_order for order in orders)
+    return tiny and not (falling and scheme[-1].norms["max"] > 1e-3 * levels[-1])
+
+
+def _mark_polluted(rows: Sequence[Row], scheme: Sequence[Row]) -> list[Row]:
+    """Mark the rows whose iteration error is large beside the scheme's, or shifts the order."""
+    marked = []
+    for row, ideal in zip(rows, scheme, strict=True):
+        # Near a singularity the largest change is far above the mean, which is what is judged.
+        size = ideal.norms["max"] if scheme[0].norms else (ideal.norms or scheme[1].norms)["mean"]
+        shifts = (abs((row.order[key] or 0) - (order or 0)) for key, order in ideal.order.items())
+        clean = row.iteration_error <= _ITERATION_SHARE * size
+        marked.append(replace(row, polluted=not clean or max(shifts, default=0) > _ORDER_SHIFT))
+    return marked
+
+
+def _series(
+    method: str, rows: Sequence[Row], exact: bool, min_order: float, noise: float
+) -> Series:
+    verdict, message = _judge(method, rows, exact, min_order)
+    probes: tuple[Extrapolation, ...] = ()
+    if len(rows) >= 3 and all(row.converged and not row.polluted for row in rows[-3:]):
+        steps = [step(row.grid) for row in rows]
+        noise = max(noise, 2 * max(row.iteration_error for row in rows[-3:]))
+        histories = zip(*(row.probes for row in rows), strict=True)
+        probes = tuple(extrapolate(steps, values, noise) for values in histories)
+    if exact:
+        rows = [replace(row, order=dict.fromkeys(row.order)) for row in rows]
+    return Series(method, tuple(rows), probes, verdict, message, verdict in ("order", "exact"))
+
+
+def _judge(method: str, rows: Sequence[Row], exact: bool, min_order: float) -> tuple[Verdict, str]:
+    has_exact = bool(rows[0].norms)
+    if failed := [row for row in rows if not row.converged]:
+        where = ", ".join(f"{grid_text(row.grid)} ({row.stop})" for row in failed)
+        return "not-converged", f"{method} did not converge on {where}, so no order is measured."
+    if polluted := [row for row in rows if row.polluted]:
+        worst = max(row.iteration_error for row in polluted)
+        return "iteration-error", (
+            f"{method} stopped too early on {', '.join(grid_text(row.grid) for row in polluted)}: "
+            f"its iteration error, up to {worst:.1e}, hides the scheme's. Give a smaller --tol"
+            + ("." if method == METHODS[0] else f", or use --method {METHODS[0]}.")
+        )
+    if exact:
+        if has_exact:
+            return "exact", "The scheme is exact to rounding here, so there is no order to measure."
+        return "exact", "All the grids agree to rounding, so there is no order to measure."
+    judged = {key: rows[-1].order[key] for key in (("max", "l2") if has_exact else ("mean",))}
+    seen = " and ".join(
+        f"{'undefined' if order is None else f'{order:.2f}'} in the {key} "
+        + ("norm" if has_exact else "change")
+        for key, order in judged.items()
+    )
+    if all(order is not None and order >= min_order for order in judged.values()):
+        local = rows[-1].order["max"]
+        if local is not None and local < min_order:
+            seen += f", but only {local:.2f} in the largest: u may be singular at some point"
+        return "order", f"The observed order is {seen}."
+    causes = "a given F or value that does not match u, " if has_exact else ""
+    return "low-order", (
+        f"The observed order is {seen}, short of {min_order:g}. Likely causes: {causes}grids too "
+        "coarse, a singular corner, or a jump in the data that lies between grid lines."
+    )

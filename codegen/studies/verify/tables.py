@@ -1,0 +1,90 @@
+"""A Verification as tables."""
+
+import math
+
+from pfdgen.studies.runner import grid_text
+from pfdgen.studies.tables import ABSENT, Table, figure, without_empty_notes
+from pfdgen.studies.verify.convergence import Extrapolation
+from pfdgen.studies.verify.study import Row, Series, Verification
+
+ERROR_NORMS = ("max", "l2", "rel_l1", "rel_l2", "rel_max")
+CHANGE_NORMS = ("max", "rms", "mean")
+
+
+def verification_tables(study: Verification) -> list[Table]:
+    tables = [_comparison(study)] if len(study.series) > 1 else []
+    for series in study.series:
+        tables.append(_norms(study, series))
+        if study.probes:
+            tables.append(_probes(study, series))
+    return tables
+
+
+def verdict_line(series: Series) -> str:
+    return f"{'Passed' if series.passed else 'FAILED'}: {series.message}"
+
+
+def _note(row: Row) -> str:
+    if not row.converged:
+        return f"not converged: {row.stop}"
+    return f"iteration error {row.iteration_error:.1e}" if row.polluted else ""
+
+
+def _norms(study: Verification, series: Series) -> Table:
+    norms = ERROR_NORMS if study.has_exact else CHANGE_NORMS
+    orders = ("max", "l2") if study.has_exact else CHANGE_NORMS
+    subject = "error" if study.has_exact else "change from the grid before"
+    rows = tuple(
+        (
+            grid_text(row.grid),
+            str(row.iterations),
+            *(figure(row.norms.get(key), ".3e") for key in norms),
+            *(figure(row.order.get(key), ".2f") for key in orders),
+            _note(row),
+        )
+        for row in series.rows
+    )
+    headers = ("grid", "iter", *norms, *(f"order\n{key}" for key in orders), "note")
+    title = f"{study.name}, {series.method}: {subject}"
+    return without_empty_notes(Table(title, headers, rows))
+
+
+def _comparison(study: Verification) -> Table:
+    measure = "max error" if study.has_exact else "max change"
+    headers = [f"{s.method}\n{what}" for s in study.series for what in ("iter", "seconds", measure)]
+    rows = []
+    for same_grid in zip(*(series.rows for series in study.series), strict=True):
+        cells = [grid_text(same_grid[0].grid)]
+        for row in same_grid:
+            cells += [str(row.iterations), f"{row.seconds:.3g}"]
+            cells.append(figure(row.norms.get("max"), ".3e") + ("*" if _note(row) else ""))
+        rows.append(tuple(cells))
+    marked = any(_note(row) for series in study.series for row in series.rows)
+    notes = ("* The iteration stopped short of the scheme's solution.",) if marked else ()
+    return Table(f"{study.name}: the methods side by side", ("grid", *headers), tuple(rows), notes)
+
+
+def _probes(study: Verification, series: Series) -> Table:
+    styles = [_digits(limit) for limit in series.probes] or [".8g"] * len(study.probes)
+    rows = [(grid_text(row.grid), *map(figure, row.probes, styles)) for row in series.rows]
+    notes = []
+    if limits := series.probes:
+        rows += [
+            ("extrapolated", *map(figure, (each.limit for each in limits), styles)),
+            ("order", *(figure(each.order, ".2f") if each.limit else ABSENT for each in limits)),
+            (f"error of {rows[-1][0]}", *(figure(each.error, ".1e") for each in limits)),
+        ]
+        if any(each.limit is None for each in limits):
+            notes.append(
+                "A probe that does not converge steadily is not extrapolated, and its error is the "
+                "spread of its last three values. Grids with a node at the probe do better."
+            )
+    headers = ("grid", *(f"u({x:g}, {y:g})" for x, y in study.probes))
+    return Table(f"{study.name}, {series.method}: probes", headers, tuple(rows), tuple(notes))
+
+
+def _digits(probe: Extrapolation) -> str:
+    """A format that shows one digit beyond the first of the error."""
+    ratio = abs(probe.finest) / probe.error if probe.error else 0
+    wanted = math.ceil(math.log10(ratio)) + 1 if 1 < ratio < math.inf else 0
+    return f"#.{min(max(wanted, 6), 12)}g"
