@@ -8,9 +8,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from pfdgen.compiler import compile_spec
-from pfdgen.result import Result, result_from_meta
+from pfdgen.result import Result
 from pfdgen.runtime.errors import InputError
 from pfdgen.runtime.host.binaries import load_module
+from pfdgen.runtime.methods.monitor import Watcher
 from pfdgen.runtime.options import METHODS, Settings, as_grid
 from pfdgen.runtime.parallel.world import World
 from pfdgen.runtime.run import Run
@@ -77,15 +78,15 @@ class Solver:
         # A communicator of our own keeps our messages apart from the caller's.
         own = None if comm is None else comm.Dup()
         try:
-            run = Run(self._build, World(own), settings)
-            solution = run.solve()
-            run.write(solution)
+            solution = Run(self._build, World(own), settings).solve(Watcher())
         finally:
             if own is not None:
                 own.Free()
         i0, j0, u = solution.block
         x, y = solution.x[i0 : i0 + u.shape[0]], solution.y[j0 : j0 + u.shape[1]]
-        return result_from_meta(x, y, u.copy(), solution.meta)
+        return Result.from_json(
+            solution.summary.to_json(), x=x, y=y, u=u.copy(), spec=solution.spec
+        )
 
     def __repr__(self) -> str:
         return f"<pfdgen.Solver in {self._folder}>"

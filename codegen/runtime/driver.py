@@ -12,9 +12,11 @@ import click
 
 from .errors import InputError, SetupError
 from .host.mpi import connect
+from .methods.monitor import Watcher
 from .options import read_settings, solver_options
 from .parallel.world import World
-from .results.summary import format_summary
+from .results.solution import Solution
+from .results.text import format_summary
 from .run import Run
 
 
@@ -56,22 +58,25 @@ def _solve(build: Path, world: World) -> int:
             print(_command.get_help(click.Context(_command, info_name="solve.py")))
         return 0
     values = _command.make_context("solve.py", sys.argv[1:]).params
-    run = Run(Path(build), world, read_settings(values))
-    with _Progress(world.rank == 0 and not values["quiet"]) as progress:
-        caught = _catch_signals()
-        solution = run.solve(progress.show, lambda: bool(caught))
-    summary = solution.summary
-    if world.rank == 0:
+    settings = read_settings(values)
+
+    def report(solution: Solution) -> None:
+        summary = solution.summary
+        terminal.clear()
+        if world.rank != 0:
+            return
         if values["json"]:
-            print(json.dumps(summary), flush=True)
+            print(json.dumps(summary.to_json()), flush=True)
         elif not values["quiet"]:
-            print(format_summary(summary), flush=True)
-        elif not summary["converged"]:
-            print(f"error: not converged ({summary['stop']})", file=sys.stderr)
-        for note in summary["notes"]:
+            print(format_summary(summary, solution.variation), flush=True)
+        elif not summary.converged:
+            print(f"error: not converged ({summary.stop})", file=sys.stderr)
+        for note in summary.notes:
             print(f"note: {note}", file=sys.stderr)
-    run.write(solution)
-    return 0 if summary["converged"] else 1
+
+    terminal = _Terminal(world.rank == 0 and not values["quiet"], _catch_signals())
+    solution = Run(Path(build), world, settings).solve(terminal, report)
+    return 0 if solution.summary.converged else 1
 
 
 def _catch_signals() -> list[int]:
@@ -87,14 +92,15 @@ def _catch_signals() -> list[int]:
     return caught
 
 
-class _Progress:
+class _Terminal(Watcher):
     """One line that is rewritten on a terminal; in a log, lines that grow ever rarer."""
 
-    def __init__(self, enabled: bool) -> None:
+    def __init__(self, enabled: bool, caught: list[int]) -> None:
+        self._caught = caught
         self._enabled, self._terminal = enabled, sys.stderr.isatty()
         self._began, self._due, self._shown = time.monotonic(), 0.0, False
 
-    def show(self, iteration: int, label: str, value: float) -> None:
+    def progress(self, iteration: int, label: str, value: float) -> None:
         elapsed = time.monotonic() - self._began
         if self._enabled and (self._terminal or elapsed > self._due):
             line = f"{elapsed:.0f} s, iteration {iteration:,}, {label} {value:.2e}"
@@ -102,9 +108,9 @@ class _Progress:
             print(line, end=end, file=sys.stderr, flush=True)
             self._due, self._shown = elapsed + min(max(elapsed / 2, 2), 60), True
 
-    def __enter__(self) -> "_Progress":
-        return self
+    def interrupted(self) -> bool:
+        return bool(self._caught)
 
-    def __exit__(self, *_: object) -> None:
+    def clear(self) -> None:
         if self._shown and self._terminal:
             print(end="\033[K", file=sys.stderr, flush=True)

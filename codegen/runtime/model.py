@@ -1,6 +1,7 @@
 """What the compiler tells the runtime about a problem: the contents of problem.json."""
 
 import json
+import math
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -38,14 +39,28 @@ class Model(NamedTuple):
     sides: dict[str, list[Piece]]
 
     @property
+    def coordinates(self) -> str:
+        return "axisymmetric" if self.axisymmetric else "cartesian"
+
+    @property
     def axis_names(self) -> str:
         return "rz" if self.axisymmetric else "xy"
 
     def periodic(self, axis: int) -> bool:
         return self.sides[SIDES[2 * axis]][0].kind == "periodic"
 
-    def point(self, x: float, y: float) -> str:
-        return f"{self.axis_names[0]} = {x:.6g}, {self.axis_names[1]} = {y:.6g}"
+    def point(self, *at: float) -> str:
+        return ", ".join(
+            f"{name} = {format_number(value, stop - start)}"
+            for name, value, (start, stop) in zip(self.axis_names, at, self.domain, strict=True)
+        )
+
+
+def format_number(value: float, variation: float) -> str:
+    """Six digits, and more for those that `value` shares with all others within `variation`."""
+    ratio = abs(value) / variation if variation else 0.0
+    shared = int(math.log10(ratio)) if 1 < ratio < 1e14 else 0
+    return f"{value:.{min(6 + shared, 15)}g}"
 
 
 def read_model(build: Path) -> Model:

@@ -68,7 +68,7 @@ def export_system(
     x, y = (axis.nodes[index] for axis, index in zip(system.grid.axes, node.T, strict=True))
     summary = {
         "name": model.name,
-        "coordinates": "axisymmetric" if model.axisymmetric else "cartesian",
+        "coordinates": model.coordinates,
         "parameters": parameters,
         "grid": list(grid),
         "unknowns": len(b),

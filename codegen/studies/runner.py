@@ -5,17 +5,17 @@ import subprocess
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import TypeVar
 
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
 
 from pfdgen.runtime.errors import InputError, SetupError
 from pfdgen.runtime.options import METHODS
+from pfdgen.runtime.results.summary import Summary
 from pfdgen.toolchain.launch import solver_command
 
 Grid = tuple[int, int]
-Summary = dict[str, Any]
 T = TypeVar("T")
 
 
@@ -56,7 +56,7 @@ def run_solver(folder: Path, job: Job, output: Path | None = None) -> Summary:
     arguments = [*job.arguments(), "--json", "--quiet", *([f"--output={output}"] if output else [])]
     status, stdout, stderr = _run(solver_command(folder, job.ranks, arguments, job.launcher))
     summary = _find_summary(stdout)
-    if summary is None or status not in (0, 1) or (status == 1 and summary["converged"]):
+    if summary is None or status not in (0, 1) or (status == 1 and summary.converged):
         said = (stderr.strip() or stdout.strip()).removeprefix("Error: ").removeprefix("error: ")
         if status == 2:
             raise InputError(said)
@@ -64,11 +64,11 @@ def run_solver(folder: Path, job: Job, output: Path | None = None) -> Summary:
             f"the solver ended with status {status} on {grid_text(job.grid)} "
             f"with {job.ranks} rank(s), and said: {said or 'nothing'}"
         )
-    if summary["stop"] == "interrupted":
+    if summary.stop == "interrupted":
         raise KeyboardInterrupt
-    if summary["ranks"] != job.ranks:
+    if summary.ranks != job.ranks:
         raise SetupError(
-            f"{job.ranks} rank(s) were asked for, but the solver ran on {summary['ranks']}: "
+            f"{job.ranks} rank(s) were asked for, but the solver ran on {summary.ranks}: "
             "check that the launcher passes {ranks} on and matches the MPI library"
         )
     return summary
@@ -123,6 +123,6 @@ def _find_summary(stdout: str) -> Summary | None:
         except ValueError:
             found = {}
         if "converged" in found:
-            return dict(found)
+            return Summary.from_json(found)
         start = stdout.find("{", start + 1)
     return None

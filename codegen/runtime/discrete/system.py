@@ -85,6 +85,10 @@ class System:
         norm, weighted, defect, size = map(math.sqrt, sums)
         return Residual(norm, math.ulp(1.0) * weighted, defect / size if size else 0.0)
 
+    def current_residual(self) -> Residual:
+        """That of w, without disturbing a method that is at work."""
+        return self.residual(self.w, np.zeros(self.layout.shape))
+
     def first_residual(self) -> Residual:
         """The residual of w = 0, which is b."""
         residual = self.residual(self.w, self.r)

@@ -36,6 +36,12 @@ def load_module(build: Path, name: str) -> ModuleType:
     return module
 
 
+def load_modules(build: Path) -> None:
+    """All of them: loading is start-up, like an import, and no part of a solve's time."""
+    for name in _open_build(build):
+        load_module(build, name)
+
+
 @functools.cache
 def _open_build(build: Path) -> dict[str, str]:
     """Check the build, keep it from being pruned, and return its binaries by module name."""

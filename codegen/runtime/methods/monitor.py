@@ -10,6 +10,16 @@ _FIRST_PROGRESS = 2.0  # seconds
 _INTERRUPT = 2.0  # outweighs rank 0's request for a checkpoint, which is 1
 
 
+class Watcher:
+    """Whoever waits for a solve. This one shows nothing, and never interrupts."""
+
+    def progress(self, iteration: int, label: str, value: float) -> None:
+        """Called twice a second once a solve has proved slow."""
+
+    def interrupted(self) -> bool:
+        return False
+
+
 class Monitor:
     """The ranks must act together, so requests ride on a sum that the method makes anyway."""
 
@@ -17,21 +27,23 @@ class Monitor:
         self,
         world: World,
         max_iter: int,
-        progress: Callable[[int, str, float], None] | None = None,
-        checkpoint: tuple[float, Callable[[], None]] | None = None,
-        interrupted: Callable[[], bool] = lambda: False,
+        watcher: Watcher,
+        checkpoint: float | None = None,
+        save: Callable[[int], None] | None = None,
     ) -> None:
+        """`save` is called with the number of iterations every `checkpoint` seconds."""
         self.iterations = 0
         self.stop: str | None = "max-iter" if max_iter == 0 else None
-        self._world, self._max_iter, self._interrupted = world, max_iter, interrupted
-        self._progress, self._checkpoint = progress, checkpoint
-        self._next_progress = time.monotonic() + _FIRST_PROGRESS if progress else math.inf
+        self._world, self._max_iter, self._watcher = world, max_iter, watcher
+        self._checkpoint, self._save = checkpoint, save
+        self._next_progress = time.monotonic() + _FIRST_PROGRESS
         self._schedule_checkpoint()
         self._requests = 0.0
 
     def sum(self, *terms: float) -> list[float]:
         """`World.sum`, which also carries each rank's requests to the next `count`."""
-        request = _INTERRUPT if self._interrupted() else time.monotonic() > self._next_checkpoint
+        due = time.monotonic() > self._next_checkpoint
+        request = _INTERRUPT if self._watcher.interrupted() else due
         *totals, self._requests = self._world.sum(*terms, request)
         return totals
 
@@ -42,14 +54,14 @@ class Monitor:
             self.stop = "interrupted"
         elif self.iterations >= self._max_iter:
             self.stop = "max-iter"
-        elif self._requests and self._checkpoint:
-            self._checkpoint[1]()
+        elif self._requests and self._save:
+            self._save(self.iterations)
             self._schedule_checkpoint()
-        if self._progress and time.monotonic() > self._next_progress:
-            self._progress(self.iterations, label, value)
+        if time.monotonic() > self._next_progress:
+            self._watcher.progress(self.iterations, label, value)
             self._next_progress = time.monotonic() + 0.5
 
     def _schedule_checkpoint(self) -> None:
         self._next_checkpoint = math.inf
         if self._checkpoint and self._world.rank == 0:
-            self._next_checkpoint = time.monotonic() + self._checkpoint[0]
+            self._next_checkpoint = time.monotonic() + self._checkpoint

@@ -1,19 +1,56 @@
-"""Figures about a solution: its error and its values at probes."""
+"""The figures of a solution: its range, its error, its values at probes and its outflows."""
 
 import math
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
 from ..discrete.axis import points_at
 from ..discrete.grid import Grid
+from ..discrete.system import System
 from ..parallel.block import Block
+from ..parallel.exchange import Exchange
 from ..parallel.layout import Array
+from .outflow import outflows
+from .summary import Probe
 
 _SLAB = 1 << 15  # nodes at a time, so that measuring needs no memory to speak of
 
 
-def solution_block(grid: Grid, w: Array) -> Block:
+class Figures(NamedTuple):
+    block: Block
+    lowest: float
+    highest: float
+    error: dict[str, float] | None
+    probes: tuple[Probe, ...]
+    outflow: dict[str, float]
+    notes: tuple[str, ...]
+
+
+def measure(system: System) -> Figures:
+    grid, w, world = system.grid, system.w, system.world
+    Exchange(system.layout, system.layout, np.float64, depth=1)(w, w)
+    block, notes = _block(grid, w), []
+    if system.survey.singular:
+        w -= _mean_offset(grid, block)
+        notes.append(
+            "the problem is singular, so its solution is fixed only up to a constant; this is "
+            f"the one with {'the mean of u' if grid.model.exact else 'zero mean'}"
+        )
+    values = zip(grid.model.probes, _probe_values(grid, block), strict=True)
+    return Figures(
+        block=block,
+        lowest=-world.max(-block.values.min(initial=math.inf)),
+        highest=world.max(block.values.max(initial=-math.inf)),
+        error=_error_norms(grid, block),
+        probes=tuple(Probe(at=(x, y), u=u) for (x, y), u in values),
+        outflow=outflows(grid, w),
+        notes=tuple(notes),
+    )
+
+
+def _block(grid: Grid, w: Array) -> Block:
     """A view of this rank's nodes. A periodic axis ends with a copy of its first node."""
     layout, parts = grid.layout, []
     for axis, owned, part in zip(grid.axes, layout.ranges, layout.owned, strict=True):
@@ -22,7 +59,7 @@ def solution_block(grid: Grid, w: Array) -> Block:
     return Block(layout.ranges[0].start, layout.ranges[1].start, w[parts[0], parts[1]])
 
 
-def error_norms(grid: Grid, block: Block) -> dict[str, float] | None:
+def _error_norms(grid: Grid, block: Block) -> dict[str, float] | None:
     if grid.model.exact is None:
         return None
     sums, peaks = np.zeros(5), np.zeros(2)
@@ -53,7 +90,7 @@ def error_norms(grid: Grid, block: Block) -> dict[str, float] | None:
     }
 
 
-def mean_offset(grid: Grid, block: Block) -> float:
+def _mean_offset(grid: Grid, block: Block) -> float:
     """The mean of the solution minus that of the exact one, or of zero without it."""
     offset, volume = 0.0, 0.0
     for u, exact, volumes in _slabs(grid, block):
@@ -63,7 +100,7 @@ def mean_offset(grid: Grid, block: Block) -> float:
     return offset / volume
 
 
-def probe_values(grid: Grid, block: Block) -> list[float]:
+def _probe_values(grid: Grid, block: Block) -> list[float]:
     """Bilinear interpolation: each rank adds the terms of the nodes that it has."""
     values = []
     for point in grid.model.probes:

@@ -1,41 +1,84 @@
-"""The summary, for a person."""
+"""The record of what a solve found, and its JSON form."""
 
-from typing import Any
-
-_ENDINGS = {
-    "tolerance": "converged",
-    "rounding": "converged to rounding",
-    "max-iter": "NOT CONVERGED: reached the limit",
-    "stagnation": "NOT CONVERGED: stagnated",
-    "interrupted": "NOT CONVERGED: interrupted",
-}
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
+from typing import Any, Self, TypedDict
 
 
-def format_summary(summary: dict[str, Any]) -> str:
-    grid, blocks, seconds = summary["grid"], summary["process_grid"], summary["seconds"]
-    ranks = _count(summary["ranks"], "rank")
-    if summary["ranks"] > 1:
-        ranks += f" ({blocks[0]}x{blocks[1]})"
-    rows = [
-        (
-            summary["method"],
-            f"{_ENDINGS[summary['stop']]} after {_count(summary['iterations'], 'iteration')}, "
-            f"residual {summary['residual']:.1e}",
-        ),
-        ("time", f"{seconds['setup']:.3f} s set-up, {seconds['solve']:.3f} s solve"),
-    ]
-    if error := summary["error"]:
-        rows.append(("error", f"max {error['max']:.4e}, l2 {error['l2']:.4e}"))
-    for probe in summary["probes"]:
-        rows.append(("probe", f"u({probe['at'][0]:g}, {probe['at'][1]:g}) = {probe['u']:.6g}"))
-    flows = ", ".join(f"{side} {flow:.6g}" for side, flow in summary["outflow"].items())
-    rows.append(("outflow", flows))
-    title = (
-        f"{summary['name']}: grid {grid[0]}x{grid[1]}, {_count(summary['unknowns'], 'unknown')}, "
-        f"{ranks}, {_count(summary['threads'], 'thread')}"
-    )
-    return "\n".join([title, *(f"  {label:<10} {text}" for label, text in rows)])
+class Probe(TypedDict):
+    """The solution `u` at the point `at`."""
+
+    at: tuple[float, float]
+    u: float
 
 
-def _count(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Summary:
+    """`pfdgen.Result` describes the fields. One added after format 1 needs a default."""
+
+    name: str
+    coordinates: str
+    parameters: Mapping[str, float]
+    grid: tuple[int, int]
+    unknowns: int
+    method: str
+    tol: float
+    ranks: int
+    process_grid: tuple[int, int]
+    threads: int
+    iterations: int
+    converged: bool
+    stop: str
+    residual: float
+    seconds: Mapping[str, float]
+    error: Mapping[str, float] | None
+    probes: tuple[Probe, ...]
+    outflow: Mapping[str, float]
+    notes: tuple[str, ...]
+    unresolved: tuple[str, ...] = ()
+
+    def to_json(self) -> dict[str, Any]:
+        """The object that `--json` prints."""
+        return {field.name: getattr(self, field.name) for field in fields(Summary)}
+
+    @classmethod
+    def from_json(cls, data: Mapping[str, Any], **others: Any) -> Self:
+        """The reverse, with NaN for null. `others` are the fields that a subclass adds."""
+        (m, n), (px, py) = data["grid"], data["process_grid"]
+        return cls(
+            name=str(data["name"]),
+            coordinates=str(data["coordinates"]),
+            parameters=_numbers(data["parameters"]),
+            grid=(int(m), int(n)),
+            unknowns=int(data["unknowns"]),
+            method=str(data["method"]),
+            tol=_number(data["tol"]),
+            ranks=int(data["ranks"]),
+            process_grid=(int(px), int(py)),
+            threads=int(data["threads"]),
+            iterations=int(data["iterations"]),
+            converged=bool(data["converged"]),
+            stop=str(data["stop"]),
+            residual=_number(data["residual"]),
+            seconds=_numbers(data["seconds"]),
+            error=None if data["error"] is None else _numbers(data["error"]),
+            probes=tuple(map(_probe, data["probes"])),
+            outflow=_numbers(data["outflow"]),
+            notes=tuple(map(str, data["notes"])),
+            unresolved=tuple(map(str, data.get("unresolved", ()))),
+            **others,
+        )
+
+
+def _number(value: float | None) -> float:
+    return math.nan if value is None else float(value)
+
+
+def _numbers(values: Mapping[str, float | None]) -> dict[str, float]:
+    return {name: _number(value) for name, value in values.items()}
+
+
+def _probe(probe: Mapping[str, Any]) -> Probe:
+    x, y = probe["at"]
+    return {"at": (float(x), float(y)), "u": _number(probe["u"])}

@@ -11,9 +11,10 @@ from pfdgen.runtime.errors import InputError
 from pfdgen.runtime.host.machine import available_cores
 from pfdgen.runtime.options import METHODS
 from pfdgen.runtime.results.output import replacing
+from pfdgen.runtime.results.summary import Summary
 from pfdgen.spec.problem import Problem
 from pfdgen.studies.environment import describe_environment
-from pfdgen.studies.runner import Grid, Job, Summary, grid_text, run_solver, with_progress
+from pfdgen.studies.runner import Grid, Job, grid_text, run_solver, with_progress
 
 FORMAT = 1
 COURSE_GRIDS = ((500, 500), (500, 1000))
@@ -150,17 +151,17 @@ def timing(study: Scaling, case: Case, runs: Sequence[Summary]) -> Timing:
     best = min(runs, key=_seconds)
     row = Timing(
         case=case,
-        process_grid=tuple(best["process_grid"]),
-        iterations=best["iterations"],
-        converged=best["converged"],
-        stop=best["stop"],
+        process_grid=best.process_grid,
+        iterations=best.iterations,
+        converged=best.converged,
+        stop=best.stop,
         seconds=_seconds(best),
         runs=len(runs),
         speedup=None,
         efficiency=None,
         # Only the solver knows the cores that a launcher gave it.
-        oversubscribed=any(_SHARED_CORES in note for note in best["notes"]),
-        notes=tuple(note for note in best["notes"] if _SHARED_CORES not in note),
+        oversubscribed=any(_SHARED_CORES in note for note in best.notes),
+        notes=tuple(note for note in best.notes if _SHARED_CORES not in note),
     )
     first = next((each for each in study.rows if _table(each.case) == _table(case)), row)
     if (row.converged and first.converged) or row.iterations == first.iterations:
@@ -243,7 +244,7 @@ def _table(case: Case) -> tuple[str, Grid]:
 
 
 def _seconds(summary: Summary) -> float:
-    return float(summary["seconds"]["setup"] + summary["seconds"]["solve"])
+    return float(summary.seconds["setup"] + summary.seconds["solve"])
 
 
 def _doubling(limit: int) -> list[int]:

@@ -1,0 +1,92 @@
+"""What a solve will do: the user's settings, with every default and choice filled in."""
+
+from pathlib import Path
+from typing import NamedTuple
+
+from .discrete.assembly import assemble_system, partition_model
+from .discrete.system import System
+from .host.binaries import load_modules
+from .host.machine import choose_threads
+from .methods.recipes import RECIPES
+from .model import Model, read_model
+from .options import Settings, resolve_parameters
+from .parallel.partition import Partition
+from .parallel.world import World
+
+
+class Plan(NamedTuple):
+    build: Path
+    world: World
+    model: Model
+    parameters: dict[str, float]
+    intervals: tuple[int, int]
+    partition: Partition
+    method: str
+    tol: float
+    max_iter: int
+    threads: int
+    notes: tuple[str, ...]
+
+    def assemble(self) -> System:
+        recipe = RECIPES[self.method]
+        return assemble_system(
+            self.build,
+            self.model,
+            self.world,
+            self.intervals,
+            self.parameters,
+            threads=self.threads,
+            ghost=recipe.ghost,
+            bytes_per_node=recipe.bytes_per_node,
+        )
+
+    def by_multigrid(self, intervals: tuple[int, int]) -> "Plan":
+        """A solve of the same problem that only serves to check this one."""
+        recipe = RECIPES["multigrid"]
+        return self._replace(
+            intervals=intervals,
+            partition=partition_model(self.model, intervals, self.world.size),
+            method="multigrid",
+            tol=recipe.tol,
+            max_iter=recipe.max_iter,
+        )
+
+
+def make_plan(build: Path, world: World, settings: Settings) -> Plan:
+    """Refuses bad settings before any work is done, and loads the kernels. Collective."""
+    settings.check()
+    model, recipe = read_model(build), RECIPES[settings.method]
+    parameters = resolve_parameters(model.parameters, settings.parameters)
+    intervals = model.grid if settings.grid is None else settings.grid
+    threads, notes = choose_threads(world.comm, settings.threads)
+    partition = partition_model(model, intervals, world.size)
+    if settings.output is not None:
+        from .results.output import check_output
+
+        check_output(world.comm, settings.output)
+    load_modules(build)
+    return Plan(
+        build=build,
+        world=world,
+        model=model,
+        parameters=parameters,
+        intervals=intervals,
+        partition=partition,
+        method=settings.method,
+        tol=float(settings.tol or recipe.tol),
+        max_iter=recipe.max_iter if settings.max_iter is None else settings.max_iter,
+        threads=int(threads),
+        notes=(*notes, *_partition_notes(partition, world.size)),
+    )
+
+
+def _partition_notes(partition: Partition, ranks: int) -> list[str]:
+    notes = []
+    if partition.busy < ranks:
+        notes.append(f"the grid has nodes for only {partition.busy} of {ranks} ranks")
+    if ranks > 1 and partition.aspect > 2:
+        notes.append(
+            f"no partition into {ranks} blocks keeps their sides' ratio within [1/2, 2]; "
+            f"the best has {partition.aspect:.3g}"
+        )
+    return notes

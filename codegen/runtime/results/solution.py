@@ -1,0 +1,16 @@
+"""A solution as it leaves the solver."""
+
+from typing import NamedTuple
+
+from ..parallel.block import Block
+from ..parallel.layout import Array
+from .summary import Summary
+
+
+class Solution(NamedTuple):
+    x: Array  # the whole axis
+    y: Array
+    block: Block  # this rank's part of u
+    variation: float  # the largest value of u minus the least
+    summary: Summary
+    spec: str

@@ -1,0 +1,43 @@
+"""The summary, for a person."""
+
+from ..model import format_number
+from .summary import Summary
+
+_ENDINGS = {
+    "tolerance": "converged",
+    "rounding": "converged to rounding",
+    "max-iter": "NOT CONVERGED: reached the limit",
+    "stagnation": "NOT CONVERGED: stagnated",
+    "interrupted": "NOT CONVERGED: interrupted",
+}
+
+
+def format_summary(summary: Summary, variation: float) -> str:
+    """`variation` is the range of u, which a probe's digits have to show."""
+    ranks = _count(summary.ranks, "rank")
+    if summary.ranks > 1:
+        ranks += " ({}x{})".format(*summary.process_grid)
+    rows = [
+        (
+            summary.method,
+            f"{_ENDINGS[summary.stop]} after {_count(summary.iterations, 'iteration')}, "
+            f"residual {summary.residual:.1e}",
+        ),
+        ("time", "{setup:.3f} s set-up, {solve:.3f} s solve".format_map(summary.seconds)),
+    ]
+    if summary.error:
+        rows.append(("error", "max {max:.4e}, l2 {l2:.4e}".format_map(summary.error)))
+    for probe in summary.probes:
+        (x, y), u = probe["at"], format_number(probe["u"], variation)
+        rows.append(("probe", f"u({x:.12g}, {y:.12g}) = {u}"))
+    flows = ", ".join(f"{side} {flow:.6g}" for side, flow in summary.outflow.items())
+    rows.append(("outflow", flows))
+    title = (
+        f"{summary.name}: grid {summary.grid[0]}x{summary.grid[1]}, "
+        f"{_count(summary.unknowns, 'unknown')}, {ranks}, {_count(summary.threads, 'thread')}"
+    )
+    return "\n".join([title, *(f"  {label:<10} {text}" for label, text in rows)])
+
+
+def _count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
