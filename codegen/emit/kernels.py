@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 import sympy
 
+from pfdgen.emit.header import HeaderLine, write_header
 from pfdgen.emit.printer import MATH_FUNCTIONS, UnprintableError, print_code
 from pfdgen.spec.problem import SIDES, X, Y
 from pfdgen.symbolic import box
@@ -77,7 +78,7 @@ class SideTerms:
 
 @dataclass(frozen=True)
 class Kernels:
-    header: Assignments
+    header: tuple[HeaderLine, ...]
     axisymmetric: bool
     stencil_calls: tuple[str, ...]
     formula_calls: tuple[str, ...]
@@ -113,7 +114,7 @@ def plan_kernels(scheme: Scheme, fields: Mapping[str, Datum]) -> Kernels:
     steps = [step for step in _STEPS if any(expr.has(step) for expr in uniform.values())]
     interior = _node(uniform)
     return Kernels(
-        header=_header(scheme),
+        header=write_header(scheme),
         axisymmetric=scheme.problem.axisymmetric,
         stencil_calls=_calls(repr(interior)),
         formula_calls=_calls(repr(functions)),
@@ -207,14 +208,4 @@ def _side_terms(scheme: Scheme, number: int) -> SideTerms:
         index=index,
         fixed=along.format(f"FIXED_{end}") if "dirichlet" in kinds else None,
         robin=along.format(f"ROBIN_{end}") if "robin" in kinds else None,
-    )
-
-
-def _header(scheme: Scheme) -> Assignments:
-    (x0, x1), (y0, y1) = (map(print_code, ends) for ends in scheme.problem.domain)
-    data = {"kx": scheme.kx, "ky": scheme.ky, "q": scheme.q, "u": scheme.exact}
-    return (
-        ("domain", f"[{x0}, {x1}] x [{y0}, {y1}]"),
-        *((name, print_code(datum.expr)) for name, datum in data.items() if datum is not None),
-        *((side, ", ".join(c.kind for c in scheme.sides[side])) for side in SIDES),
     )

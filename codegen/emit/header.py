@@ -1,0 +1,49 @@
+"""The problem as the docstring of a generated file states it, in the kernels' own names."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from pfdgen.emit.printer import print_code
+from pfdgen.symbolic.scheme import Condition, Datum, Scheme
+
+
+@dataclass(frozen=True)
+class HeaderLine:
+    """kernels.py has only the lines `of_operator`, so that problems with one K share its binary."""
+
+    text: str
+    of_operator: bool = False
+
+
+def write_header(scheme: Scheme) -> tuple[HeaderLine, ...]:
+    (x0, x1), (y0, y1) = (map(print_code, ends) for ends in scheme.problem.domain)
+    lines = [HeaderLine(f"domain: [{x0}, {x1}] x [{y0}, {y1}]")]
+    for name, datum in {"kx": scheme.kx, "ky": scheme.ky, "q": scheme.q}.items():
+        lines.append(HeaderLine(f"{name}: {print_code(datum.expr)}", of_operator=True))
+    lines.append(HeaderLine(f"F: {_formula(scheme.source)}"))
+    if scheme.exact:
+        lines.append(HeaderLine(f"u: {_formula(scheme.exact)}"))
+    for side, pieces in scheme.sides.items():
+        kinds = ", ".join(piece.kind for piece in pieces)
+        lines.append(HeaderLine(f"{side}: {kinds}", of_operator=True))
+        lines += (HeaderLine(f"    {text}") for text in _conditions(side, pieces))
+    return tuple(lines)
+
+
+def _conditions(side: str, pieces: tuple[Condition, ...]) -> Iterator[str]:
+    along, flux = ("y", "kx du/dn") if side in ("left", "right") else ("x", "ky du/dn")
+    for piece in pieces:
+        if piece.value is None:
+            continue
+        text = "u" if piece.kind == "dirichlet" else flux
+        if piece.alpha:
+            text += f" + ({_formula(piece.alpha)}) u"
+        if piece.span:
+            start, stop = (print_code(end.expr) for end in piece.span)
+            text = f"{along} in [{start}, {stop}]: {text}"
+        yield f"{text} = {_formula(piece.value)}"
+
+
+def _formula(datum: Datum) -> str:
+    limit = "" if datum.on_axis is None else f", or {print_code(datum.on_axis)} on the axis"
+    return print_code(datum.expr) + limit
