@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pfdgen.runtime.errors import InputError
-from pfdgen.runtime.results.formats.readers import open_result
+from pfdgen.runtime.results.formats import open_result
 from pfdgen.runtime.results.summary import Summary
 
 

@@ -6,7 +6,7 @@ import click
 
 from pfdgen.cli import study_options as shared
 from pfdgen.runtime.options import parse_assignments, parse_grid
-from pfdgen.runtime.results.formats.writers import strict_json
+from pfdgen.runtime.printing import strict_json
 from pfdgen.studies.export import export_files, export_system, write_export
 from pfdgen.studies.runner import grid_text
 

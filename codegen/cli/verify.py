@@ -8,7 +8,7 @@ import click
 
 from pfdgen.cli import study_options as shared
 from pfdgen.runtime.options import METHODS
-from pfdgen.runtime.results.formats.writers import strict_json
+from pfdgen.runtime.printing import strict_json
 from pfdgen.spec import read_spec
 from pfdgen.studies.figures import check_picture, save_figure
 from pfdgen.studies.runner import Grid, Job

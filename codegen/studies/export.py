@@ -17,7 +17,7 @@ from pfdgen.runtime.discrete.wellposed import check_balance
 from pfdgen.runtime.model import read_model
 from pfdgen.runtime.options import resolve_parameters
 from pfdgen.runtime.parallel.world import World
-from pfdgen.runtime.results.formats.writers import strict_json
+from pfdgen.runtime.printing import strict_json
 from pfdgen.runtime.results.output import check_writable, replacing
 from pfdgen.studies.runner import Grid, grid_text
 

@@ -1,40 +1,37 @@
 """Write a distributed result to one file: atomically, and a slab of rows at a time."""
 
-from __future__ import annotations
-
 import contextlib
 import os
 import stat
 from collections.abc import Callable, Collection, Iterator, Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, BinaryIO, TypeVar
+from typing import Any, BinaryIO, TypeVar
 
 import numpy as np
 
 from ..errors import InputError, SetupError
+from ..host.mpi import Ranks
 from ..parallel.block import Block
-from .formats.writers import FORMAT, WRITERS, Array, slab_ranges
-
-if TYPE_CHECKING:
-    from mpi4py.MPI import Comm
+from .formats import FORMATS
+from .formats.shared import FORMAT, Array, slab_ranges
 
 T = TypeVar("T")
 
 
-def check_output(comm: Comm | None, path: Path) -> None:
+def check_output(comm: Ranks, path: Path) -> None:
     """Refuse now a path that `write_result` would refuse after the solve. Collective."""
-    on_first_rank(comm, lambda: check_writable(path, WRITERS))
+    on_first_rank(comm, lambda: check_writable(path, FORMATS))
 
 
 def write_result(
-    comm: Comm | None, path: Path, x: Array, y: Array, block: Block, meta: Mapping[str, Any]
+    comm: Ranks, path: Path, x: Array, y: Array, block: Block, meta: Mapping[str, Any]
 ) -> None:
     """Replace `path` by the whole result, or leave it as it was. Collective.
 
     `x` and `y` are the nodes of the whole grid. Only the first rank's `meta` is used.
     """
-    write, transposed = WRITERS[_known_suffix(path, WRITERS)]
-    if transposed:
+    chosen = FORMATS[path.suffix.lower()]
+    if chosen.transposed:
         slabs = _gather_slabs(comm, Block(block.j0, block.i0, block.values.T), len(y), len(x))
     else:
         slabs = _gather_slabs(comm, block, len(x), len(y))
@@ -42,7 +39,7 @@ def write_result(
     if comm is None or comm.rank == 0:
         try:
             with replacing(path) as file:
-                write(file, x, y, slabs, {"format": FORMAT, **meta})
+                chosen.write(file, x, y, slabs, {"format": FORMAT, **meta})
         except SetupError as error:
             failure = str(error)
     # The other ranks send their shares here, and after a failure the first still receives them.
@@ -54,7 +51,7 @@ def write_result(
         raise SetupError(failure)
 
 
-def on_first_rank(comm: Comm | None, action: Callable[[], T]) -> T:
+def on_first_rank(comm: Ranks, action: Callable[[], T]) -> T:
     """Run `action` on one rank, and give its value or its InputError to all. Collective."""
     if comm is None:
         return action()
@@ -70,19 +67,14 @@ def on_first_rank(comm: Comm | None, action: Callable[[], T]) -> T:
     return shared
 
 
-def _known_suffix(path: Path, suffixes: Collection[str]) -> str:
-    if path.suffix.lower() not in suffixes:
-        raise InputError(f"cannot write {path}: the name must end in {' or '.join(suffixes)}")
-    return path.suffix.lower()
-
-
 def check_writable(path: Path, suffixes: Collection[str]) -> None:
     """Raise InputError unless `replacing` can write `path` and it has one of the suffixes."""
     target = Path(os.path.realpath(path))
     try:
         if target.is_dir():
             raise InputError(f"cannot write {path}: it is a directory, not a file")
-        _known_suffix(path, suffixes)
+        if path.suffix.lower() not in suffixes:
+            raise InputError(f"cannot write {path}: the name must end in {' or '.join(suffixes)}")
         if not target.parent.is_dir():
             raise InputError(f"cannot write {path}: there is no directory {target.parent}")
         if target.exists() and not target.is_file():
@@ -120,7 +112,7 @@ def replacing(path: Path) -> Iterator[BinaryIO]:
             temporary.unlink()
 
 
-def _gather_slabs(comm: Comm | None, block: Block, rows: int, columns: int) -> Iterator[Array]:
+def _gather_slabs(comm: Ranks, block: Block, rows: int, columns: int) -> Iterator[Array]:
     """Consecutive slabs of whole rows on the first rank. Every rank must run it to its end."""
     extent = (block.i0, block.j0, *block.values.shape)
     extents = [extent] if comm is None else comm.gather(extent)

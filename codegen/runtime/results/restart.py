@@ -1,22 +1,18 @@
 """Take a rank's starting values from a result file, on the same grid or on another."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from contextlib import ExitStack
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..errors import InputError
-from .formats.readers import Header, open_result
-from .formats.writers import Array
+from ..host.mpi import Ranks
+from .formats import open_result
+from .formats.shared import Array, Header
 from .output import on_first_rank
-
-if TYPE_CHECKING:
-    from mpi4py.MPI import Comm
 
 
 class _Sampling(NamedTuple):
@@ -34,7 +30,7 @@ class _Sampling(NamedTuple):
 
 
 def read_start(
-    comm: Comm | None, path: Path, x: Array, y: Array, rows: range, columns: range
+    comm: Ranks, path: Path, x: Array, y: Array, rows: range, columns: range
 ) -> tuple[Array, dict[str, Any]]:
     """The stored u at the nodes x[rows] by y[columns], and the file's meta. Collective.
 

@@ -1,6 +1,7 @@
 """Results written, read back and restarted from, alone and on several ranks."""
 
 import json
+import re
 import resource
 import signal
 import subprocess
@@ -13,7 +14,7 @@ import pytest
 from pfdgen.result import load_result
 from pfdgen.runtime.errors import InputError, SetupError
 from pfdgen.runtime.parallel.block import Block
-from pfdgen.runtime.results.formats import writers as output_formats
+from pfdgen.runtime.results.formats import shared
 from pfdgen.runtime.results.output import check_output, write_result
 from pfdgen.runtime.results.restart import read_start
 
@@ -46,7 +47,7 @@ META = {
 
 @pytest.fixture(autouse=True)
 def small_slabs(monkeypatch):
-    monkeypatch.setattr(output_formats, "SLAB_NODES", 40)
+    monkeypatch.setattr(shared, "SLAB_NODES", 40)
 
 
 def write(path, u=U, **changes):
@@ -107,6 +108,44 @@ def test_csv_has_every_digit(tmp_path, changes, header):
     assert np.array_equal(read(path), U)
 
 
+RESAVED = {
+    "no last newline": str.rstrip,
+    "blank lines": lambda text: text + "\n,,\n \n",
+    "quoted header": lambda text: text.replace("x,y,u", '"x","y","u"'),
+    "upper case": str.upper,
+    "semicolons": lambda text: text.replace(",", ";").replace(".", ","),
+    "tabs": lambda text: text.replace(",", "\t"),
+    "quoted decimal commas": lambda text: re.sub(r"[^,\n]+", r'"\g<0>"', text).replace(".", ","),
+    "windows": lambda text: "\ufeff" + text.replace("\n", "\r\n"),
+}
+
+
+@pytest.mark.parametrize("change", RESAVED.values(), ids=RESAVED)
+def test_a_resaved_csv_reads_unless_it_lacks_rows(tmp_path, change):
+    path = write(tmp_path / "u.csv")
+    lines = path.read_text().splitlines(keepends=True)
+    path.write_bytes(change("".join(lines)).encode())
+    assert np.array_equal(read(path), U)
+    for kept in (lines[:-1], lines[: -len(Y)], lines[:20] + lines[21:], lines[:1]):
+        path.write_bytes(change("".join(kept)).encode())
+        with pytest.raises(InputError, match=r"u\.csv"):
+            read(path)
+
+
+@pytest.mark.parametrize("mode", ["Ascii", "Binary", "Appended"])
+def test_a_vti_saved_again_by_vtk_is_refused_plainly(tmp_path, mode):
+    from vtkmodules.vtkIOXML import vtkXMLImageDataReader, vtkXMLImageDataWriter
+
+    reader, writer = vtkXMLImageDataReader(), vtkXMLImageDataWriter()
+    reader.SetFileName(str(write(tmp_path / "u.vti")))
+    writer.SetInputConnection(reader.GetOutputPort())
+    writer.SetFileName(str(tmp_path / "again.vti"))
+    getattr(writer, f"SetDataModeTo{mode}")()
+    writer.Write()
+    with pytest.raises(InputError, match="as the solver wrote it"):
+        read(tmp_path / "again.vti")
+
+
 @pytest.mark.parametrize("suffix", SUFFIXES)
 def test_start_is_exact_on_the_same_grid_and_bilinear_on_another(tmp_path, suffix):
     from scipy.interpolate import RegularGridInterpolator
@@ -133,7 +172,9 @@ def test_a_file_saved_again_by_numpy_still_reads(tmp_path, u):
 def test_every_truncation_is_refused(tmp_path, suffix):
     path = write(tmp_path / f"u{suffix}")
     data = path.read_bytes()
-    for size in [*range(0, len(data), 13), len(data) - 1]:
+    # A table's last line may lack its newline, so a cut within its last number cannot show.
+    end = data.rindex(b",") + 1 if suffix == ".csv" else len(data) - 1
+    for size in [*range(0, end, 13), end]:
         path.write_bytes(data[:size])
         with pytest.raises(InputError, match=f"u{suffix}"):
             read(path)
@@ -184,7 +225,7 @@ def test_load_result(tmp_path, suffix):
 def test_load_result_refuses_what_has_no_summary(tmp_path):
     with pytest.raises(InputError, match="CSV table"):
         load_result(write(tmp_path / "u.csv"))
-    with pytest.raises(InputError, match="its meta has no 'grid'"):
+    with pytest.raises(InputError, match="its meta has no 'spec'"):
         load_result(resave(tmp_path / "u.npz", meta=np.array('{"format": 1}')))
     with pytest.raises(InputError, match="No such file"):
         load_result(tmp_path / "absent.npz")
@@ -228,7 +269,7 @@ def test_several_ranks(tmp_path):
 def on_each_rank(folder):
     from mpi4py.MPI import COMM_WORLD as comm
 
-    output_formats.SLAB_NODES = 40
+    shared.SLAB_NODES = 40
     i0, i1, j0, j1 = [(0, 0, 0, 0), (0, 7, 0, 1), (0, 7, 1, 8), (7, 12, 0, 8)][comm.rank]
     mine = U[i0:i1, j0:j1]
     paths = [folder / f"u{suffix}" for suffix in SUFFIXES]

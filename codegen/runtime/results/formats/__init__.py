@@ -1,1 +1,72 @@
 """The formats of result files, each with its reader and its writer."""
+
+import re
+import tokenize
+import zipfile
+import zlib
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from ...errors import InputError
+from . import csv, npz, vtk
+from .shared import Array, File, Meta, Opened, foreign
+
+
+class Format(NamedTuple):
+    opening: bytes  # the pattern of a file's first bytes, which decide how it is read
+    read: Callable[[File], Opened]
+    write: Callable[[File, Array, Array, Iterator[Array], Meta], None]
+    transposed: bool = False  # `write` takes the slabs of u transposed
+
+
+FORMATS = {
+    ".npz": Format(rb"PK", npz.read, npz.write),
+    ".vti": Format(rb"<", vtk.read, vtk.write, transposed=True),
+    ".csv": Format(rb'[xXrR" ]+[,;\t]', csv.read, csv.write),
+}
+# What zipfile, zlib and NumPy's header parser raise on damaged bytes.
+_DAMAGE = (zipfile.BadZipFile, zlib.error, tokenize.TokenError, SyntaxError)
+
+
+@contextmanager
+def open_result(path: Path) -> Iterator[Opened]:
+    """The header and the slabs of a result. A bad file raises InputError, maybe only at its end."""
+    try:
+        file = path.open("rb")
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror or error}") from error
+    with file:
+        with _blaming(path):
+            header, slabs = _open_any(file)
+            for nodes in (header.x, header.y):
+                if len(nodes) < 2 or not (np.isfinite(nodes).all() and (np.diff(nodes) > 0).all()):
+                    raise foreign("its coordinates are not increasing numbers")
+
+        def checked() -> Iterator[Array]:
+            with _blaming(path):
+                yield from slabs
+
+        yield header, checked()
+
+
+@contextmanager
+def _blaming(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{path} {error}") from None
+    except (*_DAMAGE, EOFError, ValueError, RuntimeError, OSError) as error:
+        raise InputError(f"{path} is truncated or damaged: {error}") from error
+
+
+def _open_any(file: File) -> Opened:
+    start = file.read(16).removeprefix(b"\xef\xbb\xbf")
+    file.seek(0)
+    for each in FORMATS.values():
+        if re.match(each.opening, start):
+            return each.read(file)
+    raise foreign(f"--output writes one, as {' or '.join(FORMATS)}" if start else "it is empty")
