@@ -6,7 +6,7 @@ from typing import NamedTuple
 from .discrete.assembly import assemble_system, partition_model
 from .discrete.system import System
 from .host.binaries import load_modules
-from .host.machine import choose_threads
+from .host.cores import choose_threads
 from .methods.recipes import RECIPES
 from .model import Model, read_model
 from .options import Settings, resolve_parameters

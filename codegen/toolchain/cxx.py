@@ -12,7 +12,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from pfdgen.runtime.errors import SetupError
-from pfdgen.runtime.host.machine import cpu_features, describe_cpu
+from pfdgen.runtime.host.processor import cpu_features, describe_cpu
 from pfdgen.toolchain import flags
 from pfdgen.toolchain.cache import cached
 from pfdgen.toolchain.files import digest
@@ -42,6 +42,7 @@ _FEATURES = {
     "__ARM_FEATURE_ATOMICS": "atomics",
     "__ARM_FEATURE_SVE": "sve",
     "__ARM_FEATURE_SVE2": "sve2",
+    **{f"_ARCH_PWR{generation}": f"power{generation}" for generation in range(7, 13)},
 } | {
     f"__{name.upper()}__": name
     for family in (

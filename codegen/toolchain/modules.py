@@ -12,7 +12,7 @@ from importlib.machinery import EXTENSION_SUFFIXES
 from pathlib import Path
 
 from pfdgen.runtime.errors import SetupError
-from pfdgen.runtime.host.machine import available_cores
+from pfdgen.runtime.host.cores import available_cores
 from pfdgen.toolchain import loops
 from pfdgen.toolchain.cache import cached
 from pfdgen.toolchain.cxx import Compiler, find_compiler, python_includes, run_tool

@@ -6,7 +6,7 @@ from pathlib import Path
 from ..errors import InputError
 from ..host.arena import Arena
 from ..host.binaries import load_module
-from ..host.machine import require_memory
+from ..host.memory import require_memory
 from ..model import Model
 from ..parallel.layout import Layout, split_at
 from ..parallel.partition import Partition, partition_grid

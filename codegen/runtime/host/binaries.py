@@ -11,9 +11,11 @@ from pathlib import Path
 from types import ModuleType
 
 from ..errors import SetupError
-from .machine import allowed_cpus, cpu_features, describe_cpu
+from .cores import allowed_cpus
+from .processor import cpu_features, describe_cpu
 
 MANIFEST = "manifest.json"
+_OMP_PAUSE_SOFT = 1
 _REBUILD = "Run `pfdgen build` on its spec again, on this machine and with this Python"
 
 
@@ -33,7 +35,16 @@ def load_module(build: Path, name: str) -> ModuleType:
     except ImportError as error:
         raise SetupError(f"cannot load the solver's kernels: {error}. {_REBUILD}.") from error
     sys.modules[unique_name] = module
+    os.register_at_fork(before=functools.partial(_release_threads, path))
     return module
+
+
+def _release_threads(binary: Path) -> None:
+    """A forked child would wait for ever for libgomp's idle threads. They restart on demand."""
+    import ctypes
+
+    with contextlib.suppress(OSError, AttributeError):  # a binary without OpenMP 5
+        ctypes.CDLL(str(binary)).omp_pause_resource_all(_OMP_PAUSE_SOFT)
 
 
 def load_modules(build: Path) -> None:
@@ -68,7 +79,7 @@ def _check_cpu(built_on: str, needed: list[str]) -> None:
             raise SetupError(
                 f"this solver was built for another CPU ({built_on}): this one ({describe_cpu()}) "
                 f"lacks {', '.join(missing)}. {_REBUILD}, or build it for every machine that "
-                "will run it, as with CXXFLAGS=-march=x86-64-v2."
+                "will run it, as with CXXFLAGS=-march=x86-64-v2 or -mcpu=power8."
             )
     elif built_on != describe_cpu():
         raise SetupError(

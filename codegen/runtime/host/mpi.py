@@ -1,19 +1,22 @@
-"""Start MPI with the library that suits the launcher, or find that there is no need to."""
+"""Start MPI with the library that suits the launcher, if there is any need to."""
 
 from __future__ import annotations
 
 import os
 import sys
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, TypeAlias, TypeVar, cast
 
 from ..errors import SetupError
 
 if TYPE_CHECKING:
     from mpi4py import MPI
 
+Ranks: TypeAlias = "MPI.Intracomm | None"  # None is one process, with no MPI
+_T = TypeVar("_T")
+
 HOW_TO_INSTALL = (
-    "Install MPICH with `pip install mpich`, or your system's MPI "
-    "(`apt install openmpi-bin`, or `module load` it on a cluster)."
+    "On a cluster, `module load` its MPI (on a Cray, cray-mpich-abi). Elsewhere, install one "
+    "with `pip install mpich` or `apt install openmpi-bin`."
 )
 
 # Where launchers announce the size of the job. The innermost comes first: mpirun may itself
@@ -25,13 +28,20 @@ _SIZE_VARIABLES = (
     "JSM_NAMESPACE_SIZE",
     "SLURM_STEP_NUM_TASKS",
 )
+# Other launchers only tell each process who it is.
+_RANK_VARIABLES = {"PMI_RANK", "PMI_ID", "PMIX_RANK", "PALS_RANKID", "ALPS_APP_PE", "MPIRUN_RANK"}
 # A variable that only one family's mpirun sets, and that family's library.
 _LIBRARIES = {"OMPI_COMM_WORLD_SIZE": "libmpi.so.40", "MPI_LOCALNRANKS": "libmpi.so.12"}
 
 
-def connect() -> MPI.Intracomm | None:
-    """COMM_WORLD, or None for a single process on a machine without an MPI library."""
-    variable, launched = _launched_size()
+def connect() -> Ranks:
+    """COMM_WORLD, or None for a single process."""
+    inherited = _inherited_variables()
+    ours = {name: value for name, value in os.environ.items() if name not in inherited}
+    variable = next((name for name in _SIZE_VARIABLES if ours.get(name, "").isdecimal()), "")
+    launched = int(ours[variable]) if variable else 1
+    if launched == 1 and (variable or _RANK_VARIABLES.isdisjoint(ours)):
+        return None
     try:
         if "mpi4py.MPI" not in sys.modules:
             import mpi4py
@@ -57,14 +67,35 @@ def connect() -> MPI.Intracomm | None:
     return MPI.COMM_WORLD
 
 
-def _launched_size() -> tuple[str, int]:
-    for variable in _SIZE_VARIABLES:
-        value = os.environ.get(variable, "")
-        # A shell from `srun --pty` has the step's size, but what is typed into it runs once.
-        interactive = variable.startswith("SLURM") and "SLURM_PTY_PORT" in os.environ
-        if value.isdecimal() and not interactive:
-            return variable, int(value)
-    return "", 1
+def gather_on_node(comm: Ranks, value: _T) -> list[_T]:
+    if comm is None or comm.size == 1:
+        return [value]
+    from mpi4py import MPI
+
+    node = comm.Split_type(MPI.COMM_TYPE_SHARED)
+    values = node.allgather(value)
+    node.Free()
+    return values
+
+
+def least(comm: Ranks, value: _T) -> _T:
+    if comm is None or comm.size == 1:
+        return value
+    from mpi4py import MPI
+
+    return cast(_T, comm.allreduce(value, MPI.MIN))
+
+
+def _inherited_variables() -> set[str]:
+    """Those that describe the launch of an ancestor, such as the shell of `srun --pty`."""
+    task, channel = os.environ.get("SLURM_TASK_PID"), os.environ.get("PMI_FD")
+    # A further srun from that shell keeps SLURM_PTY_PORT, but its tasks do not read a terminal.
+    terminal = not task or os.path.realpath(f"/proc/{task}/fd/0").startswith("/dev/pts/")
+    typed = "SLURM_PTY_PORT" in os.environ and terminal and task != str(os.getpid())
+    cut_off = channel and not os.path.exists(f"/dev/fd/{channel}")
+    if cut_off or (typed and "MPI_LOCALNRANKS" not in os.environ):
+        return {"PMI_SIZE", "SLURM_STEP_NUM_TASKS", *_RANK_VARIABLES}
+    return set()
 
 
 def _prefer_launchers_library() -> None:

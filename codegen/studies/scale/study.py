@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from pfdgen.runtime.errors import InputError
-from pfdgen.runtime.host.machine import available_cores
+from pfdgen.runtime.host.cores import available_cores
 from pfdgen.runtime.options import METHODS
 from pfdgen.runtime.results.output import replacing
 from pfdgen.runtime.results.summary import Summary
@@ -19,7 +19,7 @@ from pfdgen.studies.runner import Grid, Job, grid_text, run_solver, with_progres
 FORMAT = 1
 COURSE_GRIDS = ((500, 500), (500, 1000))
 REPEATS = 3
-_SHARED_CORES = "take turns"  # in the warnings of runtime.machine.choose_threads
+_SHARED_CORES = "take turns"  # in the warnings of host.cores.choose_threads
 _REPEAT_SECONDS = 10  # a case that has taken this long is not run again
 
 

@@ -7,8 +7,8 @@ import sys
 
 import pytest
 
-from pfdgen.runtime.errors import InputError
-from pfdgen.runtime.host import machine
+from pfdgen.runtime.errors import InputError, SetupError
+from pfdgen.runtime.host import binaries, cores, linux, memory, mpi
 from pfdgen.toolchain.launch import solver_command
 
 GIB = 2**30
@@ -17,15 +17,15 @@ needs_open_mpi = pytest.mark.skipif(not OPEN_MPI, reason="Debian's Open MPI is n
 RANKS = """
 import sys
 from pfdgen.runtime import errors
-from pfdgen.runtime.host import machine, mpi
+from pfdgen.runtime.host import cores, memory, mpi
 try:
     comm = mpi.connect()
 except errors.SetupError as error:
     sys.exit(str(error))
 rank, size = (comm.rank, comm.size) if comm else (0, 1)
-threads, _ = machine.choose_threads(comm, None)
+threads, _ = cores.choose_threads(comm, None)
 try:
-    machine.require_memory(comm, 2**50 if rank == size - 1 else 0, "it")
+    memory.require_memory(comm, 2**50 if rank == size - 1 else 0, "it")
 except errors.InputError as error:
     sys.stdout.write(f"{rank} of {size}, {threads} threads, {str(error)[:16]}\\n")
 """
@@ -53,15 +53,11 @@ def describe(tmp_path, monkeypatch):
             (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
             (tmp_path / name).write_text(text)
         cpus = [frozenset(binding) for binding in bindings]
-        monkeypatch.setattr(machine, "_PROC", str(tmp_path / "proc"))
-        monkeypatch.setattr(machine, "_CGROUPS", str(tmp_path / "groups"))
-        monkeypatch.setattr(machine, "allowed_cpus", lambda: cpus[0])
+        monkeypatch.setattr(linux, "ROOT", f"{tmp_path}")
+        monkeypatch.setattr(cores, "allowed_cpus", lambda: cpus[0])
         monkeypatch.setattr(os, "cpu_count", lambda: 8)
-        monkeypatch.setattr(
-            machine,
-            "_gather_on_node",
-            lambda _, value: cpus if value is cpus[0] else [value] * len(cpus),
-        )
+        monkeypatch.setattr(cores, "gather_on_node", lambda *_: cpus)
+        monkeypatch.setattr(memory, "gather_on_node", lambda _, value: [value] * len(cpus))
 
     return install
 
@@ -82,7 +78,7 @@ def describe(tmp_path, monkeypatch):
 )
 def test_threads_fit_the_cores(describe, bindings, requested, threads, warning):
     describe(bindings=bindings)
-    chosen, warnings = machine.choose_threads(None, requested)
+    chosen, warnings = cores.choose_threads(None, requested)
     assert chosen == threads
     assert [warning in text for text in warnings] == ([True] if warning else [])
 
@@ -101,51 +97,89 @@ def test_threads_fit_the_cores(describe, bindings, requested, threads, warning):
 def test_openmp_variables(describe, monkeypatch, variable, value, requested, threads, warned):
     describe()
     monkeypatch.setenv(variable, value)
-    chosen, warnings = machine.choose_threads(None, requested)
+    chosen, warnings = cores.choose_threads(None, requested)
     assert (chosen, any(variable in text for text in warnings)) == (threads, warned)
 
 
 def test_openmp_binding_of_unbound_ranks_is_warned_of(describe, monkeypatch):
     monkeypatch.setenv("OMP_PLACES", "cores")
     describe(bindings=[range(4), range(4, 8)])
-    assert machine.choose_threads(None, None) == (4, [])
+    assert cores.choose_threads(None, None) == (4, [])
     describe(bindings=[range(8)] * 2)
-    assert "2 ranks to the same cores" in machine.choose_threads(None, None)[1][0]
+    assert "2 ranks to the same cores" in cores.choose_threads(None, None)[1][0]
 
 
 VERSION_1 = {
     "proc/self/cgroup": "4:memory:/job/step\n2:cpu,cpuacct:/job/step\n",
-    "groups/cpu/job/step/cpu.cfs_quota_us": "-1\n",
-    "groups/cpu/job/cpu.cfs_quota_us": "250000\n",
-    "groups/cpu/job/cpu.cfs_period_us": "100000\n",
-    "groups/memory/job/memory.limit_in_bytes": f"{GIB}\n",
-    "groups/memory/job/memory.usage_in_bytes": f"{GIB * 3 // 4}\n",
-    "groups/memory/job/memory.stat": f"total_inactive_file {GIB // 4}\n",
+    "sys/fs/cgroup/cpu/job/step/cpu.cfs_quota_us": "-1\n",
+    "sys/fs/cgroup/cpu/job/cpu.cfs_quota_us": "250000\n",
+    "sys/fs/cgroup/cpu/job/cpu.cfs_period_us": "100000\n",
+    "sys/fs/cgroup/memory/job/memory.limit_in_bytes": f"{GIB}\n",
+    "sys/fs/cgroup/memory/job/memory.usage_in_bytes": f"{GIB * 3 // 4}\n",
+    "sys/fs/cgroup/memory/job/memory.stat": f"total_inactive_file {GIB // 4}\n",
 }
 VERSION_2 = {
     "proc/self/cgroup": "0::/job/step\n",
-    "groups/job/step/cpu.max": "max 100000\n",
-    "groups/job/step/memory.max": "max\n",
-    "groups/job/cpu.max": "250000 100000\n",
-    "groups/job/memory.max": f"{GIB}\n",
-    "groups/job/memory.current": f"{GIB * 3 // 4}\n",
-    "groups/job/memory.stat": f"inactive_file {GIB // 4}\n",
+    "sys/fs/cgroup/job/step/cpu.max": "max 100000\n",
+    "sys/fs/cgroup/job/step/memory.max": "max\n",
+    "sys/fs/cgroup/job/cpu.max": "250000 100000\n",
+    "sys/fs/cgroup/job/memory.max": f"{GIB}\n",
+    "sys/fs/cgroup/job/memory.current": f"{GIB * 3 // 4}\n",
+    "sys/fs/cgroup/job/memory.stat": f"inactive_file {GIB // 4}\n",
+}
+THROTTLED = VERSION_2 | {
+    "sys/fs/cgroup/job/memory.max": f"{2 * GIB}\n",
+    "sys/fs/cgroup/job/memory.high": f"{GIB}\n",
 }
 
 
-@pytest.mark.parametrize("files", [VERSION_1, VERSION_2])
+@pytest.mark.parametrize("files", [VERSION_1, VERSION_2, THROTTLED])
 def test_control_groups_limit_cores_and_memory(describe, files):
     describe(files, bindings=[range(8)] * 2)
-    assert machine.available_cores() == 2
-    assert machine.choose_threads(None, None) == (1, [])
-    machine.require_memory(None, GIB // 4, "the grid")
+    assert cores.available_cores() == 2
+    assert cores.choose_threads(None, None) == (1, [])
+    memory.require_memory(None, GIB // 4, "the grid")
     with pytest.raises(InputError, match=r"the grid needs 1\.0 GiB .* 2 ranks .* 512\.0 MiB is"):
-        machine.require_memory(None, GIB // 2, "the grid")
+        memory.require_memory(None, GIB // 2, "the grid")
+
+
+def test_hyper_threads_count_once_but_may_be_asked_for(describe):
+    siblings = "sys/devices/system/cpu/cpu{}/topology/thread_siblings_list"
+    describe({siblings.format(cpu): f"{cpu % 4},{cpu % 4 + 4}\n" for cpu in range(8)})
+    assert cores.available_cores() == 4
+    assert [cores.choose_threads(None, asked) for asked in (None, 8)] == [(4, []), (8, [])]
+    describe(bindings=[[0, 1, 4, 5], [2, 3, 6, 7]])
+    assert cores.choose_threads(None, None) == (2, [])
+
+
+@pytest.mark.parametrize(
+    ("variables", "threads"),
+    [
+        ({"SLURM_CPUS_PER_TASK": "3", "SLURM_CPUS_ON_NODE": "8"}, 3),
+        ({"SLURM_CPUS_PER_TASK": "4", "SLURM_CPUS_ON_NODE": "4"}, 2),
+        ({"LSB_MCPU_HOSTS": f"elsewhere 8 {os.uname().nodename}.cluster 2 "}, 1),
+        ({"LSB_MCPU_HOSTS": "elsewhere 2"}, 4),
+    ],
+)
+def test_the_allocation_counts_where_nothing_binds(describe, monkeypatch, variables, threads):
+    for name, value in variables.items():
+        monkeypatch.setenv(name, value)
+    describe(bindings=[range(8)] * 2)
+    assert cores.choose_threads(None, None) == (threads, [])
+    describe(bindings=[range(4), range(4, 8)])
+    assert cores.choose_threads(None, None) == (4, [])
+
+
+def test_power_runs_the_code_of_earlier_generations(describe):
+    describe({"proc/cpuinfo": "processor\t: 0\ncpu\t\t: POWER9 (architected), altivec supported\n"})
+    binaries._check_cpu("POWER8NVL (raw), altivec supported", ["power7", "power8"])
+    with pytest.raises(SetupError, match="lacks power10"):
+        binaries._check_cpu("POWER10 (raw)", ["power8", "power9", "power10"])
 
 
 def test_the_address_space_limit_counts():
     script = (
-        "import resource; from pfdgen.runtime.host.machine import require_memory\n"
+        "import resource; from pfdgen.runtime.host.memory import require_memory\n"
         "resource.setrlimit(resource.RLIMIT_AS, (2**30, 2**30))\n"
         "require_memory(None, 2**30, 'the grid')"
     )
@@ -172,7 +206,7 @@ def launch(tmp_path, ranks, launcher=None, **environment):
 
 
 def assert_one_job(run, ranks):
-    threads = max(machine.available_cores() // ranks, 1)
+    threads = max(cores.available_cores() // ranks, 1)
     expected = {f"{rank} of {ranks}, {threads} threads, it needs 1.0 PiB" for rank in range(ranks)}
     assert set(run.stdout.splitlines()) == expected, run.stderr
 
@@ -206,6 +240,31 @@ def test_copies_that_srun_did_not_connect_are_refused(tmp_path):
     assert (run.returncode, run.stdout) == (1, "")
     assert "started 4 processes" in run.stderr
     assert_one_job(launch(tmp_path, 1, SLURM_STEP_NUM_TASKS="4", SLURM_PTY_PORT="1"), 1)
+
+
+PTY = {"SLURM_PTY_PORT": "1", "SLURM_STEP_NUM_TASKS": "4", "PMI_SIZE": "4", "PMI_RANK": "0"}
+
+
+@pytest.mark.parametrize("ranks", [1, 2])
+@pytest.mark.parametrize(
+    "inherited",
+    [PTY | {"PMI_FD": "1"}, {"PMI_SIZE": "1", "PMI_FD": "1"}, {"PMI_SIZE": "4", "PMI_FD": "99"}],
+)
+def test_the_launch_of_a_shell_is_not_taken_for_ours(tmp_path, ranks, inherited):
+    assert_one_job(launch(tmp_path, ranks, **inherited), ranks)
+
+
+def test_srun_from_an_interactive_shell_is_a_launch(monkeypatch):
+    monkeypatch.setenv("SLURM_PTY_PORT", "1")
+    ends = os.openpty()
+    for stdin, typed in ((ends[1], True), (subprocess.PIPE, False)):
+        with subprocess.Popen(["cat"], stdin=stdin) as task:
+            monkeypatch.setenv("SLURM_TASK_PID", str(task.pid))
+            inherited = mpi._inherited_variables()
+            task.kill()
+        assert ("PMI_SIZE" in inherited) == typed
+    for end in ends:
+        os.close(end)
 
 
 def test_without_an_mpi_library_only_one_process_runs(tmp_path):
