@@ -1,5 +1,6 @@
 """pfdgen export: the matrix and the right-hand side, for other solvers."""
 
+from dataclasses import asdict
 from pathlib import Path
 
 import click
@@ -47,13 +48,13 @@ def command(
         export = export_system(compiled.build, intervals, changes, upper)
         write_export(export, output)
     summary = export.summary
-    for note in summary["notes"]:
+    for note in summary.notes:
         click.echo(f"note: {note}", err=True)
     if as_json:
-        click.echo(strict_json({**summary, "files": files}))
+        click.echo(strict_json({**asdict(summary), "files": files}))
     else:
         click.echo(
-            f"{summary['name']}, {grid_text(summary['grid'])}: {summary['unknowns']:,} unknowns, "
-            f"{summary['nonzeros']:,} non-zeros{' in the upper triangle' if upper else ''}"
+            f"{summary.name}, {grid_text(summary.grid)}: {summary.unknowns:,} unknowns, "
+            f"{summary.nonzeros:,} non-zeros{' in the upper triangle' if upper else ''}"
         )
         click.echo("\n".join(files))

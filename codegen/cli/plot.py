@@ -5,7 +5,7 @@ from pathlib import Path
 import click
 
 from pfdgen.result import load_result
-from pfdgen.studies.figures import check_picture, save_figure
+from pfdgen.studies.pictures import check_picture, save_figure
 
 
 @click.command("plot")

@@ -8,7 +8,7 @@ import click
 from pfdgen.cli import study_options as shared
 from pfdgen.runtime.options import METHODS
 from pfdgen.runtime.results.output import check_writable
-from pfdgen.studies.figures import check_picture, save_figure
+from pfdgen.studies.pictures import check_picture, save_figure
 from pfdgen.studies.runner import Grid, Job
 from pfdgen.studies.scale import study as scale
 from pfdgen.studies.scale.tables import scaling_tables
@@ -112,6 +112,6 @@ def _present(study: scale.Scaling, plot: Path | None, as_json: bool) -> None:
     else:
         print_tables(scaling_tables(study))
     if plot:
-        from pfdgen.studies.report.charts import scaling_figure
+        from pfdgen.studies.scale.picture import scaling_figure
 
         save_figure(scaling_figure(study), plot)

@@ -1,9 +1,14 @@
-"""pfdgen show"""
+"""pfdgen show: the derivation, as text, LaTeX or JSON."""
 
 import shutil
 from pathlib import Path
 
 import click
+
+from pfdgen.spec import read_spec
+from pfdgen.studies.show.formats import as_json, as_latex, as_text
+from pfdgen.studies.show.sections import describe_scheme
+from pfdgen.symbolic import derive_scheme
 
 
 @click.command("show")
@@ -16,11 +21,6 @@ def command(spec: Path, truncation: bool, latex: bool, json_output: bool) -> Non
 
     F, the data of each side and the equations come from the scheme that is compiled.
     """
-    from pfdgen.spec import read_spec
-    from pfdgen.studies.show.document import describe_scheme
-    from pfdgen.studies.show.formats import as_json, as_latex, as_text
-    from pfdgen.symbolic import derive_scheme
-
     if latex and json_output:
         raise click.UsageError("choose one of --latex and --json; the JSON has each line's LaTeX")
     scheme = derive_scheme(read_spec(spec))

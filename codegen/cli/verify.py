@@ -10,7 +10,7 @@ from pfdgen.cli import study_options as shared
 from pfdgen.runtime.options import METHODS
 from pfdgen.runtime.printing import strict_json
 from pfdgen.spec import read_spec
-from pfdgen.studies.figures import check_picture, save_figure
+from pfdgen.studies.pictures import check_picture, save_figure
 from pfdgen.studies.runner import Grid, Job
 from pfdgen.studies.tables import print_tables
 from pfdgen.studies.verify.convergence import refinement
@@ -73,7 +73,7 @@ def command(
             "\n".join([*(f"Note: {n}" for n in study.notes), *map(verdict_line, study.series)])
         )
     if plot:
-        from pfdgen.studies.report.charts import convergence_figure
+        from pfdgen.studies.verify.picture import convergence_figure
 
         save_figure(convergence_figure(study), plot)
     click.get_current_context().exit(0 if study.passed else 1)

@@ -151,7 +151,8 @@ def _checked(expr: sympy.Expr) -> sympy.Expr:
     rounded = {}
     for node in sympy.preorder_traversal(expr):
         if node.is_Number:
-            _check_range(node)
+            if not (node.is_zero or sys.float_info.min <= abs(float(node)) <= sys.float_info.max):
+                raise out_of_range()
             if node.is_Rational and max(abs(node.p), node.q).bit_length() > _LONGEST_FRACTION:
                 rounded[node] = sympy.Float(node, _DIGITS)
         elif node.is_Pow and node.exp.is_Number:
@@ -169,11 +170,6 @@ def _checked(expr: sympy.Expr) -> sympy.Expr:
         if math.isinf(value):
             raise out_of_range()
     return expr
-
-
-def _check_range(number: sympy.Number) -> None:
-    if not number.is_zero and not sys.float_info.min <= abs(float(number)) <= sys.float_info.max:
-        raise out_of_range()
 
 
 def out_of_range() -> FormulaError:

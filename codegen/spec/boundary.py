@@ -3,34 +3,25 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import get_args
 
 import sympy
 
 from pfdgen.spec import limits
 from pfdgen.spec.document import Node
-from pfdgen.spec.errors import SpecError, quoted, suggest
-from pfdgen.spec.formulas import Scope, read_formula
+from pfdgen.spec.errors import SpecError
+from pfdgen.spec.formulas import Scope, read_formula, read_optional
 from pfdgen.spec.numeric import evaluate
-from pfdgen.spec.problem import SIDES, Formula, Kind, Piece, Place
+from pfdgen.spec.problem import SIDES, Domain, Kind, Piece, Place
 
-Domain = tuple[tuple[sympy.Expr, sympy.Expr], tuple[sympy.Expr, sympy.Expr]]
-
-_KINDS: Mapping[str, Kind] = {
-    "dirichlet": "dirichlet",
-    "neumann": "neumann",
-    "robin": "robin",
-    "axis": "axis",
-    "periodic": "periodic",
-    "1": "dirichlet",
-    "2": "neumann",
-    "3": "robin",
-}
+_NUMBERED: dict[str, Kind] = {"1": "dirichlet", "2": "neumann", "3": "robin"}
+_KINDS: Mapping[str, Kind] = {kind: kind for kind in get_args(Kind)} | _NUMBERED
 _DATA = {"dirichlet": ("value",), "neumann": ("value",), "robin": ("value", "alpha")}
 _SPAN_TOLERANCE = 1e-12  # of the side's length
 
 
 @dataclass(frozen=True)
-class Setting:
+class SideContext:
     """What the rest of the spec says about its sides."""
 
     axisymmetric: bool
@@ -40,13 +31,13 @@ class Setting:
     defaults: Mapping[sympy.Symbol, float]
 
 
-def read_sides(node: Node, setting: Setting) -> dict[str, tuple[Piece, ...]]:
+def read_sides(node: Node, context: SideContext) -> dict[str, tuple[Piece, ...]]:
     fields = node.fields(SIDES)
-    has_axis = setting.axisymmetric and setting.domain[0][0] == 0
+    has_axis = context.axisymmetric and context.domain[0][0] == 0
     sides = {}
     for side in SIDES:
         if side in fields:
-            sides[side] = _read_side(fields[side], side, setting)
+            sides[side] = _read_side(fields[side], side, context)
         elif side == "left" and has_axis:
             place = Place(node.place.file, node.place.line, f"{node.place.key}.left")
             sides[side] = (Piece("axis", place, None, None, None),)
@@ -54,26 +45,25 @@ def read_sides(node: Node, setting: Setting) -> dict[str, tuple[Piece, ...]]:
             fix = f"add '{side}: dirichlet', or neumann, robin or periodic"
             raise SpecError(node.place, f"the side '{side}' is missing", fix)
     _check_axis(sides, has_axis)
-    _check_periodic(sides, setting.axisymmetric)
+    _check_periodic(sides, context.axisymmetric)
     return sides
 
 
-def _read_side(node: Node, side: str, setting: Setting) -> tuple[Piece, ...]:
+def _read_side(node: Node, side: str, context: SideContext) -> tuple[Piece, ...]:
     items = node.value if isinstance(node.value, list) else [node]
     if not 1 <= len(items) <= limits.PIECES:
         raise SpecError(node.place, f"a side has 1 to {limits.PIECES} pieces, not {len(items)}")
-    pieces = [_read_piece(item, setting) for item in items]
+    pieces = [_read_piece(item, context) for item in items]
     if len(pieces) == 1 and pieces[0].span is None:
         return tuple(pieces)
-    start, end = setting.domain[1 if side in ("left", "right") else 0]
-    return _tile(pieces, float(start), float(end), setting.defaults)
+    start, end = context.domain[1 if side in ("left", "right") else 0]
+    return _tile(pieces, float(start), float(end), context.defaults)
 
 
-def _read_piece(node: Node, setting: Setting) -> Piece:
-    if isinstance(node.value, str):
-        return Piece(_read_kind(node), node.place, None, None, None)
-    fields = node.fields(("type", "value", "alpha", "span"), required=("type",))
-    kind = _read_kind(fields.pop("type"))
+def _read_piece(node: Node, context: SideContext) -> Piece:
+    keys = ("type", "value", "alpha", "span")
+    fields = {"type": node} if isinstance(node.value, str) else node.fields(keys, ("type",))
+    kind = fields.pop("type").choice(_KINDS, "type of side")
     allowed = (*_DATA[kind], "span") if kind in _DATA else ()
     for key, field in fields.items():
         if key not in allowed:
@@ -82,19 +72,9 @@ def _read_piece(node: Node, setting: Setting) -> Piece:
     span = None
     if "span" in fields:
         start, end = fields["span"].pair("[0, 0.5]")
-        span = read_formula(start, setting.span_scope), read_formula(end, setting.span_scope)
-
-    def optional(key: str) -> Formula | None:
-        return read_formula(fields[key], setting.scope) if key in fields else None
-
-    return Piece(kind, node.place, span, optional("value"), optional("alpha"))
-
-
-def _read_kind(node: Node) -> Kind:
-    word = node.text("dirichlet")
-    if word.lower() not in _KINDS:
-        raise SpecError(node.place, f"unknown type of side {quoted(word)}", suggest(word, _KINDS))
-    return _KINDS[word.lower()]
+        span = read_formula(start, context.span_scope), read_formula(end, context.span_scope)
+    value, alpha = (read_optional(fields.get(key), context.scope) for key in ("value", "alpha"))
+    return Piece(kind, node.place, span, value, alpha)
 
 
 def _tile(
@@ -115,9 +95,7 @@ def _tile(
             raise SpecError(piece.place, cause, fix)
         reached = high
     if reached < end - slack:
-        raise SpecError(
-            spans[-1][1].place, f"there is a gap from {reached:.15g} to {end:.15g}", fix
-        )
+        raise SpecError(piece.place, f"there is a gap from {reached:.15g} to {end:.15g}", fix)
     return tuple(piece for _, piece in spans)
 
 

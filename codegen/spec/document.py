@@ -2,14 +2,17 @@
 
 import re
 import unicodedata
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import TypeVar
 
 import yaml
 
 from pfdgen.spec import limits
 from pfdgen.spec.errors import SpecError, quoted, suggest
 from pfdgen.spec.problem import Place
+
+T = TypeVar("T")
 
 DECIMAL_POINT = "write decimals with a point, as in 0.5"
 
@@ -36,6 +39,13 @@ class Node:
             raise self._expected("a single value", example)
         return self.value
 
+    def choice(self, options: Mapping[str, T], what: str) -> T:
+        """The option that the text names, in any letter case."""
+        word = self.text(next(iter(options)))
+        if word.lower() not in options:
+            raise SpecError(self.place, f"unknown {what} {quoted(word)}", suggest(word, options))
+        return options[word.lower()]
+
     def items(self, example: str) -> "list[Node]":
         if not isinstance(self.value, list):
             raise self._expected("a list", example)
@@ -57,14 +67,12 @@ class Node:
         """The entries under their known names, whatever letter case they were typed in."""
         spelling = {name.lower(): name for name in known}
         found: dict[str, Node] = {}
-        for key, node in self.entries(
-            "{" + ", ".join(f"{k}: ..." for k in known[:4]) + "}"
-        ).items():
+        example = "{" + ", ".join(f"{name}: ..." for name in known[:4]) + "}"
+        for key, node in self.entries(example).items():
             name = spelling.get(key.lower())
             if name is None:
-                raise SpecError(
-                    node.place, f"unknown key {quoted(key)}", _fix_key(key, node, known)
-                )
+                fix = _fix_key(key, node, known)
+                raise SpecError(node.place, f"unknown key {quoted(key)}", fix)
             if name in found:
                 raise _repeated(node.place, found[name])
             found[name] = node
@@ -175,9 +183,8 @@ class _Composer:
             return self._alias(str(event.anchor), place, depth)
         self._count(place, depth)
         if getattr(event, "tag", None):
-            raise SpecError(
-                place, "YAML tags are not allowed", "remove the word that starts with !"
-            )
+            fix = "remove the word that starts with !"
+            raise SpecError(place, "YAML tags are not allowed", fix)
         if isinstance(event, yaml.ScalarEvent):
             node = Node(place, event.value.strip())
         elif isinstance(event, yaml.SequenceStartEvent):
@@ -217,9 +224,8 @@ class _Composer:
         if self.aliases > limits.ALIASES:
             raise SpecError(place, f"the spec has more than the limit of {limits.ALIASES} aliases")
         if name not in self.anchors:
-            raise SpecError(
-                place, f"the alias {quoted('*' + name)} has no finished anchor above it"
-            )
+            cause = f"the alias {quoted('*' + name)} has no finished anchor above it"
+            raise SpecError(place, cause)
         return self._copy(self.anchors[name], place, depth)
 
     def _copy(self, node: Node, place: Place, depth: int) -> Node:

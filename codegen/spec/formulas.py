@@ -16,18 +16,15 @@ from pfdgen.spec import limits
 from pfdgen.spec.algebra import apply, choose, compare, out_of_range
 from pfdgen.spec.document import DECIMAL_POINT, Node
 from pfdgen.spec.errors import FormulaError, quoted, suggest
+from pfdgen.spec.numeric import ELEMENTARY
 from pfdgen.spec.problem import Formula, X
 from pfdgen.spec.tokens import Token, split_formula, stray_comma, too_deep
 
 CONSTANTS = {"pi": sympy.pi, "π": sympy.pi, "Pi": sympy.pi, "PI": sympy.pi, "e": sympy.E}
 
-_PLAIN = ("exp", "log", "sin", "cos", "tan", "asin", "acos", "atan", "atan2")
-_FUNCTIONS = {name: getattr(sympy, name) for name in (*_PLAIN, "sinh", "cosh", "tanh", "erf")} | {
-    "abs": sympy.Abs,
-    "min": sympy.Min,
-    "max": sympy.Max,
-}
-_FUNCTION_NAMES = ("sqrt", *_FUNCTIONS, "where")
+_KINKED = {"abs": sympy.Abs, "min": sympy.Min, "max": sympy.Max}
+_FUNCTIONS = {name: getattr(sympy, name) for name in (*ELEMENTARY, "erf")} | _KINKED
+FUNCTION_NAMES = ("sqrt", *_FUNCTIONS, "where")
 _SPELLINGS = {
     "ln": "log",
     "tg": "tan",
@@ -61,6 +58,10 @@ def read_formula(node: Node, scope: Scope) -> Formula:
         return Formula(parse_formula(node.text("1 or 2*pi"), scope), node.place)
     except FormulaError as error:
         raise error.at(node.place) from None
+
+
+def read_optional(node: Node | None, scope: Scope) -> Formula | None:
+    return None if node is None else read_formula(node, scope)
 
 
 def parse_formula(text: str, scope: Scope) -> sympy.Expr:
@@ -127,8 +128,7 @@ class _Builder:
             case ast.UnaryOp(op=ast.USub()):
                 return -self.number(node.operand)
             case ast.BinOp(op=ast.Pow()):
-                base, exponent = self.number(node.left), self.number(node.right)
-                return apply(sympy.Pow, base, exponent)
+                return apply(sympy.Pow, self.number(node.left), self.number(node.right))
             case ast.BinOp() if type(node.op) in _CHAINS:
                 return self._chain(node, _CHAINS[type(node.op)])
             case ast.Call(func=ast.Name() as function, keywords=[]):
@@ -172,7 +172,7 @@ class _Builder:
             return names[word]
         if word in self.scope.refusals:
             raise FormulaError(f"{quoted(word)} cannot be used here", self.scope.refusals[word])
-        if _SPELLINGS.get(word, word) in _FUNCTION_NAMES:
+        if _SPELLINGS.get(word, word) in FUNCTION_NAMES:
             raise FormulaError(f"'{word}' is a function", f"write {word}(...)")
         factors = re.findall("|".join(sorted(map(re.escape, names), key=len, reverse=True)), word)
         if "".join(factors) == word:
@@ -185,9 +185,9 @@ class _Builder:
 
     def _call(self, word: str, nodes: list[ast.expr]) -> sympy.Expr:
         name = _SPELLINGS.get(word.lower(), word.lower())
-        if name not in _FUNCTION_NAMES:
+        if name not in FUNCTION_NAMES:
             is_value = word in self.scope.symbols or word in CONSTANTS
-            fix = f"write a product as {word}*(...)" if is_value else suggest(word, _FUNCTION_NAMES)
+            fix = f"write a product as {word}*(...)" if is_value else suggest(word, FUNCTION_NAMES)
             raise FormulaError(
                 f"{quoted(word)} is not a function", self.scope.refusals.get(word, fix)
             )

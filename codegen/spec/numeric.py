@@ -34,12 +34,12 @@ _COMMON: _Operations = {
     "BooleanTrue": lambda: True,
     "BooleanFalse": lambda: False,
 }
-_ELEMENTARY = ("exp", "log", "sin", "cos", "tan", "asin", "acos", "atan", "atan2")
-_SHARED_NAMES = (*_ELEMENTARY, "sinh", "cosh", "tanh", "sign")
+_TRIGONOMETRIC = ("sin", "cos", "tan", "asin", "acos", "atan", "atan2")
+ELEMENTARY = ("exp", "log", *_TRIGONOMETRIC, "sinh", "cosh", "tanh")
 
 _DOUBLE: _Operations = {
     **_COMMON,
-    **{name: getattr(np, name.replace("a", "arc", name[0] == "a")) for name in _SHARED_NAMES},
+    **{name: getattr(np, name) for name in (*ELEMENTARY, "sign")},
     "Pow": np.power,
     "erf": np.vectorize(math.erf, otypes=[float]),
     "Min": _fold(np.minimum),
@@ -47,7 +47,7 @@ _DOUBLE: _Operations = {
 }
 _PRECISE: _Operations = {
     **_COMMON,
-    **{name: getattr(mpmath, name) for name in (*_SHARED_NAMES, "erf")},
+    **{name: getattr(mpmath, name) for name in (*ELEMENTARY, "sign", "erf")},
     "Pow": mpmath.power,
     "Min": min,
     "Max": max,

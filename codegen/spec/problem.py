@@ -16,6 +16,7 @@ X, Y = sympy.symbols("x y", real=True)
 SIDES = ("left", "right", "bottom", "top")
 
 Kind = Literal["dirichlet", "neumann", "robin", "axis", "periodic"]
+Domain = tuple[tuple[sympy.Expr, sympy.Expr], tuple[sympy.Expr, sympy.Expr]]
 
 
 @dataclass(frozen=True)
@@ -63,7 +64,7 @@ class Problem:
     file: str
     text: str
     axisymmetric: bool
-    domain: tuple[tuple[sympy.Expr, sympy.Expr], tuple[sympy.Expr, sympy.Expr]]
+    domain: Domain
     parameters: tuple[Parameter, ...]
     exact: Formula | None
     kx: Formula

@@ -10,34 +10,39 @@ from pathlib import Path
 import sympy
 
 from pfdgen.spec import limits
-from pfdgen.spec.boundary import Domain, Setting, read_sides
+from pfdgen.spec.boundary import SideContext, read_sides
 from pfdgen.spec.document import DECIMAL_POINT, Node, parse_document
-from pfdgen.spec.errors import SpecError, quoted, suggest
-from pfdgen.spec.formulas import CONSTANTS, Scope, read_formula
+from pfdgen.spec.errors import SpecError, quoted
+from pfdgen.spec.formulas import CONSTANTS, Scope, read_formula, read_optional
 from pfdgen.spec.numeric import evaluate
-from pfdgen.spec.problem import SIDES, Formula, Parameter, Problem, X, Y
-from pfdgen.spec.source import read_text, write_text
+from pfdgen.spec.problem import SIDES, Domain, Formula, Parameter, Place, Problem, X, Y
+from pfdgen.spec.text import check_size, read_text, write_text
 from pfdgen.spec.tokens import KEYWORDS, NAME
 
-_KEYS = ("domain", "boundary", "k", "F", "q", "u", "coordinates", "parameters", "probes", "grid")
+KEYS = ("domain", "boundary", "k", "F", "q", "u", "coordinates", "parameters", "probes", "grid")
 _COORDINATES = {"cartesian": ("x", "y"), "axisymmetric": ("r", "z")}
-_DEFAULT_GRID = (160, 160)
 
 
 def read_spec(spec: str | os.PathLike[str] | Mapping[str, object]) -> Problem:
     """The problem that a file or a mapping describes. Raises SpecError for any mistake in it."""
     if isinstance(spec, Mapping):
-        name, file = "problem", "<spec>"
-        text = write_text(spec, file)
-    else:
-        path = Path(spec)
-        name, file, text = path.stem, str(path), read_text(path)
-    root = parse_document(text, file)
-    fields = root.fields(_KEYS, required=("domain", "boundary"))
+        return parse_spec(write_text(spec, "<spec>"), "problem", "<spec>")
+    path = Path(spec)
+    return parse_spec(read_text(path), path.stem, str(path))
 
-    axisymmetric = _read_coordinates(fields.get("coordinates")) == "axisymmetric"
-    axes = _COORDINATES["axisymmetric" if axisymmetric else "cartesian"]
-    parameters = _read_parameters(fields.get("parameters"), axes)
+
+def parse_spec(text: str, name: str, file: str) -> Problem:
+    """`file` is what messages call the text."""
+    check_size(len(text), Place(file, 0, ""))
+    root = parse_document(text, file)
+    fields = root.fields(KEYS, required=("domain", "boundary"))
+
+    def given(key: str, default: str) -> Node:
+        return fields.get(key, Node(replace(root.place, key=key), default))
+
+    axes = given("coordinates", "cartesian").choice(_COORDINATES, "coordinates")
+    axisymmetric = axes == _COORDINATES["axisymmetric"]
+    parameters = _read_parameters(given("parameters", ""), axes)
     scope = _equation_scope(axes, parameters)
     span_scope = scope.without(axes, "this must be a constant")
     constants = span_scope.without(
@@ -47,10 +52,7 @@ def read_spec(spec: str | os.PathLike[str] | Mapping[str, object]) -> Problem:
     domain = _read_domain(fields["domain"], axes, constants)
     defaults = {parameter.symbol: parameter.default for parameter in parameters}
 
-    def optional(key: str) -> Formula | None:
-        return read_formula(fields[key], scope) if key in fields else None
-
-    kx, ky = _read_k(fields.get("k", Node(replace(root.place, key="k"), "1")), axes, scope)
+    kx, ky = _read_k(given("k", "1"), axes, scope)
     problem = Problem(
         name=name,
         file=file,
@@ -58,16 +60,16 @@ def read_spec(spec: str | os.PathLike[str] | Mapping[str, object]) -> Problem:
         axisymmetric=axisymmetric,
         domain=domain,
         parameters=parameters,
-        exact=optional("u"),
+        exact=read_optional(fields.get("u"), scope),
         kx=kx,
         ky=ky,
-        q=optional("q") or Formula(sympy.S.Zero, replace(root.place, key="q")),
-        source=optional("F"),
+        q=read_formula(given("q", "0"), scope),
+        source=read_optional(fields.get("F"), scope),
         sides=read_sides(
-            fields["boundary"], Setting(axisymmetric, domain, scope, span_scope, defaults)
+            fields["boundary"], SideContext(axisymmetric, domain, scope, span_scope, defaults)
         ),
-        probes=_read_probes(fields.get("probes"), domain, constants),
-        grid=_read_grid(fields["grid"], constants) if "grid" in fields else _DEFAULT_GRID,
+        probes=_read_probes(given("probes", ""), domain, constants),
+        grid=_read_grid(given("grid", "160"), constants),
     )
     _check_signs(problem)
     if problem.parameters:
@@ -75,18 +77,8 @@ def read_spec(spec: str | os.PathLike[str] | Mapping[str, object]) -> Problem:
     return problem
 
 
-def _read_coordinates(node: Node | None) -> str:
-    if node is None:
-        return "cartesian"
-    word = node.text("cartesian")
-    if word.lower() not in _COORDINATES:
-        cause = f"unknown coordinates {quoted(word)}"
-        raise SpecError(node.place, cause, suggest(word, _COORDINATES))
-    return word.lower()
-
-
-def _read_parameters(node: Node | None, axes: tuple[str, str]) -> tuple[Parameter, ...]:
-    if node is None or node.is_empty:
+def _read_parameters(node: Node, axes: tuple[str, str]) -> tuple[Parameter, ...]:
+    if node.is_empty:
         return ()
     entries = node.entries("{h: 750}")
     if len(entries) > limits.PARAMETERS:
@@ -148,10 +140,8 @@ def _read_k(node: Node, axes: tuple[str, str], scope: Scope) -> tuple[Formula, F
     return read_formula(along_x, scope), read_formula(along_y, scope)
 
 
-def _read_probes(
-    node: Node | None, domain: Domain, scope: Scope
-) -> tuple[tuple[float, float], ...]:
-    if node is None or node.is_empty:
+def _read_probes(node: Node, domain: Domain, scope: Scope) -> tuple[tuple[float, float], ...]:
+    if node.is_empty:
         return ()
     example = "[[0.5, 0.5], [1, 0]]"
     items = node.items(example)

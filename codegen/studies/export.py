@@ -1,8 +1,8 @@
 """The system K w = b that a solver solves, as a sparse matrix for other programs."""
 
 import contextlib
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
@@ -25,6 +25,20 @@ _BYTES_PER_NODE = 280  # at the peak, while the triangle is mirrored
 
 
 @dataclass(frozen=True)
+class ExportSummary:
+    """What `--json` prints, and an .npz holds as `summary`."""
+
+    name: str
+    coordinates: str
+    parameters: Mapping[str, float]
+    grid: Grid
+    unknowns: int
+    nonzeros: int
+    upper: bool
+    notes: Sequence[str]
+
+
+@dataclass(frozen=True)
 class Export:
     """Unknown number n is the node (i, j) = `node[n]`, which lies at `x[n], y[n]`."""
 
@@ -33,7 +47,7 @@ class Export:
     node: NDArray[np.intp]
     x: NDArray[np.float64]
     y: NDArray[np.float64]
-    summary: Mapping[str, Any]
+    summary: ExportSummary
 
 
 def export_system(
@@ -66,16 +80,9 @@ def export_system(
         matrix = matrix + scipy.sparse.triu(matrix, 1).T
     node = np.argwhere(free)
     x, y = (axis.nodes[index] for axis, index in zip(system.grid.axes, node.T, strict=True))
-    summary = {
-        "name": model.name,
-        "coordinates": model.coordinates,
-        "parameters": parameters,
-        "grid": list(grid),
-        "unknowns": len(b),
-        "nonzeros": int(matrix.nnz),
-        "upper": upper,
-        "notes": notes,
-    }
+    summary = ExportSummary(
+        model.name, model.coordinates, parameters, grid, len(b), int(matrix.nnz), upper, notes
+    )
     return Export(matrix, b, node, x, y, summary)
 
 
@@ -98,7 +105,7 @@ def write_export(export: Export, path: Path) -> None:
             np.savez(files[0], **_archive(export))
             return
         for file, (what, values) in zip(files, _market_parts(export).items(), strict=True):
-            comment = f" pfdgen, grid {grid_text(export.summary['grid'])}: {what}"
+            comment = f" pfdgen, grid {grid_text(export.summary.grid)}: {what}"
             scipy.io.mmwrite(file, values, comment, symmetry="general")
             file.flush()
 
@@ -140,13 +147,13 @@ def _archive(export: Export) -> dict[str, Any]:
         "node": export.node,
         "x": export.x,
         "y": export.y,
-        "summary": strict_json(export.summary),
+        "summary": strict_json(asdict(export.summary)),
     }
 
 
 def _market_parts(export: Export) -> dict[str, Any]:
     return {
-        "the upper triangle of K" if export.summary["upper"] else "K": export.matrix,
+        "the upper triangle of K" if export.summary.upper else "K": export.matrix,
         "b": export.b[:, None],
         "i, j (from 0) and the two coordinates of each unknown": np.column_stack(
             [export.node, export.x, export.y]

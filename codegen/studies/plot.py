@@ -1,9 +1,7 @@
 """Draw a result: the solution and, where it is known, the exact one and the error."""
 
 import math
-import tempfile
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -16,9 +14,10 @@ from numpy.typing import NDArray
 
 from pfdgen.result import Result
 from pfdgen.runtime.errors import InputError
-from pfdgen.spec import Problem, SpecError, read_spec
+from pfdgen.spec import SpecError
 from pfdgen.spec.numeric import evaluate
 from pfdgen.spec.problem import X, Y
+from pfdgen.spec.reader import parse_spec
 from pfdgen.studies.runner import grid_text
 
 Array = NDArray[np.float64]
@@ -29,8 +28,8 @@ _THINNEST = 25  # a longer domain would be a line at its true aspect ratio
 
 
 @dataclass(frozen=True)
-class Field:
-    """A panel: `values[i, j]` at the sampled nodes, and how to colour them."""
+class Panel:
+    """`values[i, j]` at the sampled nodes, and how to colour them."""
 
     title: str
     values: Array
@@ -42,17 +41,16 @@ def solution_figure(result: Result, surface: bool = False, stretch: bool = False
     most = _SURFACE_NODES if surface else _MAP_NODES
     rows, columns = (_sample(len(nodes), most) for nodes in (result.x, result.y))
     x, y = result.x[rows], result.y[columns]
-    fields = _fields(result, x, y, result.u[np.ix_(rows, columns)])
+    panels = _panels(result, x, y, result.u[np.ix_(rows, columns)])
     true_ratio = float((y[-1] - y[0]) / (x[-1] - x[0]))
     stretch = stretch or not 1 / _THINNEST <= true_ratio <= _THINNEST
     ratio = 0.75 if stretch else true_ratio
     names = "rz" if result.coordinates == "axisymmetric" else "xy"
     (x, x_label), (y, y_label) = _in_units(x, names[0]), _in_units(y, names[1])
 
-    figure = _surfaces(fields, x, y, ratio) if surface else _maps(fields, x, y, ratio)
-    for axes in figure.axes:
-        if axes.get_title():
-            axes.set(xlabel=x_label, ylabel=y_label)
+    figure = _surfaces(panels, x, y, ratio) if surface else _maps(panels, x, y, ratio)
+    for axes in filter(Axes.get_title, figure.axes):  # a colour bar has none
+        axes.set(xlabel=x_label, ylabel=y_label)
     title = [result.name, grid_text(result.grid)]
     title += [] if result.converged else [f"NOT CONVERGED ({result.stop})"]
     title += ["axes not to scale"] if stretch else []
@@ -64,22 +62,14 @@ def exact_solution(result: Result, x: Array, y: Array) -> Array | None:
     """The u of the result's own spec, with the parameters that it was solved with."""
     if result.error is None:
         return None
-    problem = _problem(result)
+    try:
+        problem = parse_spec(result.spec, result.name, "spec")
+    except SpecError as error:
+        raise InputError(f"cannot read the spec stored in the result: {error}") from error
     if problem.exact is None:
         return None
     values = {p.symbol: result.parameters.get(p.name, p.default) for p in problem.parameters}
     return evaluate(problem.exact.expr, {X: x[:, None], Y: y[None, :], **values})
-
-
-def _problem(result: Result) -> Problem:
-    with tempfile.TemporaryDirectory() as scratch:
-        path = Path(scratch) / "spec.yaml"
-        path.write_bytes(result.spec.encode(errors="replace"))
-        try:
-            return read_spec(path)
-        except SpecError as error:
-            cause = str(error).replace(str(path), "spec")
-            raise InputError(f"cannot read the spec stored in the result: {cause}") from error
 
 
 def _sample(count: int, most: int) -> NDArray[np.intp]:
@@ -96,18 +86,18 @@ def _in_units(nodes: Array, name: str) -> tuple[Array, str]:
     return nodes / 10.0**power, f"{name} / $10^{{{power}}}$"
 
 
-def _fields(result: Result, x: Array, y: Array, u: Array) -> list[Field]:
+def _panels(result: Result, x: Array, y: Array, u: Array) -> list[Panel]:
     exact = exact_solution(result, x, y)
     if exact is None or result.error is None:
-        return [Field("computed u", u, "viridis", _limits(u))]
+        return [Panel("computed u", u, "viridis", _limits(u))]
     limits, error = _limits(np.stack([u, exact])), u - exact
     # The summary has seen every node, and the sample may have missed the worst.
     largest = result.error["max"]
     reach = largest if 0 < largest < np.inf else max(map(abs, _limits(error)))
     return [
-        Field("computed u", u, "viridis", limits),
-        Field("exact u", exact, "viridis", limits),
-        Field(f"error, at most {largest:.2e}", error, "coolwarm", (-reach, reach)),
+        Panel("computed u", u, "viridis", limits),
+        Panel("exact u", exact, "viridis", limits),
+        Panel(f"error, at most {largest:.2e}", error, "coolwarm", (-reach, reach)),
     ]
 
 
@@ -120,19 +110,19 @@ def _limits(values: Array) -> tuple[float, float]:
     return low - margin, high + 1.01 * margin  # off-centre: the middle is a border of two colours
 
 
-def _maps(fields: list[Field], x: Array, y: Array, ratio: float) -> Figure:
-    count, stacked = len(fields), ratio < 0.4
+def _maps(panels: list[Panel], x: Array, y: Array, ratio: float) -> Figure:
+    count, stacked = len(panels), ratio < 0.4
     width = 7.5 if stacked else min(2.4 if count > 1 else 5.5, 4.5 / ratio)
     across, down = (1, count) if stacked else (count, 1)
     size = (across * (width + 1.9), down * (width * ratio + (1.5 if ratio < 0.15 else 0.9)) + 0.4)
     figure = Figure(figsize=size, layout="constrained")
     hx, hy = (x[-1] - x[0]) / (len(x) - 1), (y[-1] - y[0]) / (len(y) - 1)
-    for k, field in enumerate(fields):
+    for k, panel in enumerate(panels):
         axes = figure.add_subplot(down, across, k + 1)
         image = axes.imshow(
-            field.values.T,
-            cmap=field.colours,
-            norm=Normalize(*field.limits),
+            panel.values.T,
+            cmap=panel.colours,
+            norm=Normalize(*panel.limits),
             origin="lower",
             aspect="auto",
             interpolation="bilinear",
@@ -141,7 +131,7 @@ def _maps(fields: list[Field], x: Array, y: Array, ratio: float) -> Figure:
         )
         axes.set(xlim=(x[0], x[-1]), ylim=(y[0], y[-1]), box_aspect=ratio)
         # Over a narrow map the title must clear the colour bar's power of ten.
-        axes.set_title(field.title, size="medium", y=1, pad=18 if width < 2 else 6)
+        axes.set_title(panel.title, size="medium", y=1, pad=18 if width < 2 else 6)
         if ratio < 0.15:
             _colour_bar(figure, image, axes, orientation="horizontal", fraction=0.3, aspect=60)
         else:
@@ -150,23 +140,23 @@ def _maps(fields: list[Field], x: Array, y: Array, ratio: float) -> Figure:
     return figure
 
 
-def _surfaces(fields: list[Field], x: Array, y: Array, ratio: float) -> Figure:
-    figure = Figure(figsize=(4.6 * len(fields) + 0.6, 4.8), layout="constrained")
-    for k, field in enumerate(fields):
-        axes = figure.add_subplot(1, len(fields), k + 1, projection="3d")
+def _surfaces(panels: list[Panel], x: Array, y: Array, ratio: float) -> Figure:
+    figure = Figure(figsize=(4.6 * len(panels) + 0.6, 4.8), layout="constrained")
+    for k, panel in enumerate(panels):
+        axes = figure.add_subplot(1, len(panels), k + 1, projection="3d")
         sheet = axes.plot_surface(
             *np.meshgrid(x, y, indexing="ij"),
-            field.values,
-            cmap=field.colours,
-            norm=Normalize(*field.limits),
+            panel.values,
+            cmap=panel.colours,
+            norm=Normalize(*panel.limits),
             rstride=1,
             cstride=1,
             antialiased=False,
             rasterized=True,
         )
-        axes.set(zlim=_limits(field.values))
+        axes.set(zlim=_limits(panel.values))
         axes.set_box_aspect((1, ratio, 0.6 * max(1, ratio)), zoom=0.85)
-        axes.set_title(field.title, size="medium")
+        axes.set_title(panel.title, size="medium")
         axes.locator_params(axis="x", nbins=4 if ratio < 3 else 1)
         axes.locator_params(axis="y", nbins=4 if ratio > 1 / 3 else 1)
         axes.locator_params(axis="z", nbins=4)

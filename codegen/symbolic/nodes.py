@@ -12,6 +12,7 @@ from pfdgen.symbolic.edges import Edge
 from pfdgen.symbolic.scheme import Condition, Datum, Scheme
 
 Offset = tuple[int, int]
+_Values = dict[sympy.Symbol, sympy.Expr]
 
 
 @dataclass(frozen=True)
@@ -78,7 +79,7 @@ def _node_class(scheme: Scheme, contacts: Mapping[str, Condition]) -> NodeClass:
     if any(condition.kind == "dirichlet" for condition in contacts.values()):
         return NodeClass(tuple(Face(side, c, ZERO) for side, c in contacts.items()), {}, ZERO)
     on_axis = any(condition.kind == "axis" for condition in contacts.values())
-    geometry, areas = _geometry(problem, sides, on_axis)
+    geometry = _geometry(problem, sides, on_axis)
     stencil = scheme.stencil
     if on_axis and (scheme.ky.on_axis is not None or scheme.q.on_axis is not None):
         ky, q = (value_at(datum, ("left",), problem) for datum in (scheme.ky, scheme.q))
@@ -87,6 +88,8 @@ def _node_class(scheme: Scheme, contacts: Mapping[str, Condition]) -> NodeClass:
     def per_volume(term: sympy.Expr) -> sympy.Expr:
         return restrict((term / stencil.volume).xreplace(geometry), sides, problem)
 
+    upright = ZERO if on_axis else _weight(X, problem) * box.SIZE_Y
+    areas = {"left": upright, "right": upright, "bottom": box.SIZE_X, "top": box.SIZE_X}
     faces = tuple(Face(side, c, per_volume(areas[side])) for side, c in contacts.items())
     reaction = per_volume(stencil.reaction)
     for face in faces:
@@ -102,28 +105,23 @@ def _node_class(scheme: Scheme, contacts: Mapping[str, Condition]) -> NodeClass:
     return NodeClass(faces, {offset: per_volume(link) for offset, link in inside}, reaction)
 
 
-def _geometry(
-    problem: Problem, sides: tuple[str, ...], on_axis: bool
-) -> tuple[dict[sympy.Symbol, sympy.Expr], dict[str, sympy.Expr]]:
-    """Values for the box's symbols, and the area S that a boundary face on each side would have."""
+def _weight(x: sympy.Expr, problem: Problem) -> sympy.Expr:
+    return x if problem.axisymmetric else sympy.S.One
 
-    def weight(x: sympy.Expr) -> sympy.Expr:
-        return x if problem.axisymmetric else sympy.S.One
 
+def _geometry(problem: Problem, sides: tuple[str, ...], on_axis: bool) -> _Values:
     width = box.HX / 2 if {"left", "right"} & set(sides) else box.HX
     height = box.HY / 2 if {"bottom", "top"} & set(sides) else box.HY
     west, east = X - box.HX / 2, X + box.HX / 2
-    geometry = {
+    return {
         box.X_WEST: west,
         box.X_EAST: east,
         box.Y_SOUTH: Y - box.HY / 2,
         box.Y_NORTH: Y + box.HY / 2,
-        box.SIZE_X: (box.HX / 4 if on_axis else weight(X)) * width,
+        box.SIZE_X: (box.HX / 4 if on_axis else _weight(X, problem)) * width,
         box.SIZE_Y: height,
-        box.REACH_WEST: weight(west) / box.HX,
-        box.REACH_EAST: weight(east) / box.HX,
+        box.REACH_WEST: _weight(west, problem) / box.HX,
+        box.REACH_EAST: _weight(east, problem) / box.HX,
         box.REACH_SOUTH: 1 / box.HY,
         box.REACH_NORTH: 1 / box.HY,
     }
-    upright = ZERO if on_axis else weight(X) * box.SIZE_Y
-    return geometry, dict(zip(SIDES, (upright, upright, box.SIZE_X, box.SIZE_X), strict=True))

@@ -97,9 +97,8 @@ def find_jump(expr: sympy.Expr, along: sympy.Symbol, scale: float, problem: Prob
     for index in np.argsort(-changes, kind="stable")[:_SUSPECTS]:
         if changes[index] > _SMALLEST_JUMP * scale:
             at = {**problem.defaults, across: lines[index]}
-            if found := _pin_jump(expr, at, along, left[0, index], right[0, index], scale):
-                point = (found[0], lines[index]) if along == X else (lines[index], found[0])
-                return Jump(point, is_pole=found[1] > 1e6 * scale)
+            if jump := _pin_jump(expr, at, along, left[0, index], right[0, index], scale):
+                return jump
     return None
 
 
@@ -117,8 +116,8 @@ def _pin_jump(
     start: float,
     end: float,
     scale: float,
-) -> tuple[float, float] | None:
-    """The position and height of the jump between start and end, if there is one."""
+) -> Jump | None:
+    """The jump between start and end, if there is one."""
 
     def probe(point: Any) -> tuple[Any, Any]:
         return point, evaluate_precisely(expr, {**at, along: point})
@@ -135,8 +134,10 @@ def _pin_jump(
             changes.append(abs(right[1] - left[1]))
             if not changes[-1] > _SMALLEST_JUMP * scale:
                 return None
-        # A cusp such as |x|^0.2 is continuous: its change still shrinks, if slowly.
-        return (float(left[0]), float(changes[-1])) if changes[-1] > 0.9 * changes[-10] else None
+        if not changes[-1] > 0.9 * changes[-10]:
+            return None  # a cusp such as |x|^0.2 is continuous: its change shrinks, if slowly
+    point = {**at, along: float(left[0])}
+    return Jump((point[X], point[Y]), is_pole=float(changes[-1]) > 1e6 * scale)
 
 
 def find_point_source(flux: sympy.Expr, problem: Problem) -> Point | None:

@@ -10,8 +10,8 @@ from click.testing import CliRunner
 
 from pfdgen.cli.main import main
 from pfdgen.spec import read_spec
-from pfdgen.studies.report.equations import breakable
-from pfdgen.studies.show.document import describe_scheme
+from pfdgen.studies.report.wrapping import breakable
+from pfdgen.studies.show.sections import describe_scheme
 from pfdgen.symbolic import derive_scheme
 
 SPECS = Path(__file__).parents[2] / "specs"
@@ -71,9 +71,9 @@ def test_saved_scaling_is_shown_and_failures_are_not_hidden(tmp_path):
 @pytest.mark.parametrize("name", ["variant08", "cylinder4", "ellipse", "nafems_ring"])
 def test_breaking_a_formula_loses_nothing(name):
     for section in describe_scheme(derive_scheme(read_spec(SPECS / f"{name}.yaml"))):
-        for line in section.lines:
-            broken = breakable(line.mathml)
-            assert Page(broken).text.replace("-", "−") == Page(line.mathml).text.replace("-", "−")
+        for mathml in (line.markup.mathml for line in section.lines):
+            broken = breakable(mathml)
+            assert Page(broken).text.replace("-", "−") == Page(mathml).text.replace("-", "−")
             for term in broken.split("<wbr>"):
                 assert len(re.findall("<mrow>", term)) == len(re.findall("</mrow>", term))
                 assert term.count("<mo>(</mo>") == term.count("<mo>)</mo>")

@@ -17,7 +17,7 @@ from pfdgen.cli.main import main
 from pfdgen.spec import read_spec
 from pfdgen.spec.numeric import evaluate_precisely
 from pfdgen.spec.problem import SIDES, X, Y
-from pfdgen.studies.show.document import describe_scheme
+from pfdgen.studies.show.sections import describe_scheme
 from pfdgen.symbolic import derive_scheme
 from pfdgen.symbolic.box import HX, HY
 from pfdgen.symbolic.nodes import classify_nodes, value_at
@@ -139,7 +139,9 @@ def test_mathml_is_well_formed(tmp_path):
     seen = ""
     for line in (line for section in sections for line in section.lines):
         markup = re.sub(
-            r"&(?!lt;|gt;|amp;)\w+;", lambda entity: html.unescape(entity[0]), line.mathml
+            r"&(?!lt;|gt;|amp;)\w+;",
+            lambda entity: html.unescape(entity[0]),
+            f"<math>{line.markup.mathml}</math>",
         )
         root = ElementTree.fromstring(markup)
         assert all(element.tag.startswith("m") for element in root.iter())

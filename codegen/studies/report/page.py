@@ -1,25 +1,32 @@
 """A whole study as one HTML page that needs nothing beside it."""
 
+import base64
+import io
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from datetime import datetime
-from importlib import resources
+from datetime import date
 
 import jinja2
+from matplotlib.figure import Figure
 
 from pfdgen.compiler import Compiled
 from pfdgen.result import Result
-from pfdgen.runtime.parallel.partition import partition_grid
+from pfdgen.runtime.discrete.assembly import partition_model
+from pfdgen.runtime.model import read_model
+from pfdgen.runtime.parallel.partition import Partition
 from pfdgen.studies.environment import describe_environment
-from pfdgen.studies.figures import data_uri
+from pfdgen.studies.pictures import render_figure
 from pfdgen.studies.plot import solution_figure
-from pfdgen.studies.report.charts import convergence_figure, partition_figure, scaling_figure
-from pfdgen.studies.report.equations import breakable
+from pfdgen.studies.report.picture import partition_figure
+from pfdgen.studies.report.wrapping import breakable
 from pfdgen.studies.runner import Grid, Job, grid_text, with_progress
+from pfdgen.studies.scale.picture import scaling_figure
 from pfdgen.studies.scale.study import REPEATS, Scaling, default_grid, free_plan, measure, new_study
 from pfdgen.studies.scale.tables import scaling_tables
-from pfdgen.studies.show.document import describe_scheme
+from pfdgen.studies.show.sections import describe_scheme
 from pfdgen.studies.tables import Table, figure
+from pfdgen.studies.verify.picture import convergence_figure
 from pfdgen.studies.verify.study import MIN_ORDER, Verification, solve_to_result, verify
 from pfdgen.studies.verify.tables import verdict_line, verification_tables
 from pfdgen.symbolic import Scheme
@@ -35,13 +42,13 @@ _NORMS = {
 
 @dataclass(frozen=True)
 class Findings:
-    """What a report presents. `partition_ranks` is for the picture of the partition alone."""
+    """What a report presents. `partition` is for its picture alone, and need not be the solve's."""
 
     scheme: Scheme
     result: Result
     verification: Verification
     scalings: Sequence[Scaling]
-    partition_ranks: int
+    partition: Partition
 
 
 def gather_findings(
@@ -56,47 +63,43 @@ def gather_findings(
         scalings = list(measure(folder, new_study(problem, job, plan), REPEATS))[-1:]
     # One or two blocks would not show how a grid is cut.
     most = max([4, *(row.case.ranks for study in scalings for row in study.rows)])
-    shown = job.ranks if job.ranks > 1 else most
-    return Findings(compiled.scheme, result, verification, scalings, shown)
+    ranks = job.ranks if job.ranks > 1 else most
+    partition = partition_model(read_model(compiled.build), result.grid, ranks)
+    return Findings(_as_solved(compiled.scheme, result), result, verification, scalings, partition)
 
 
 def render_report(findings: Findings) -> str:
-    scheme, result, verification = findings.scheme, findings.result, findings.verification
-    machine = describe_environment()
-    wraps = (scheme.sides[side][0].kind == "periodic" for side in ("left", "bottom"))
-    nx, ny = (m + (not wrap) for m, wrap in zip(result.grid, wraps, strict=True))
-    partition = partition_grid((nx, ny), findings.partition_ranks)
-    environment = jinja2.Environment(
-        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
+    problem, result, verification = findings.scheme.problem, findings.result, findings.verification
+    templates = jinja2.Environment(
+        loader=jinja2.PackageLoader("pfdgen.templates", "report"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
     )
-    source = (
-        resources.files("pfdgen.templates").joinpath("report/report.html.j2").read_text("utf-8")
-    )
-    return environment.from_string(source).render(
+    templates.filters |= {"breakable": breakable, "uri": _data_uri, "verdict": verdict_line}
+    return templates.get_template("report.html.j2").render(
         result=result,
         grid=grid_text(result.grid),
-        date=datetime.now().astimezone().strftime("%Y-%m-%d"),
-        breakable=breakable,
-        sections=describe_scheme(_as_solved(scheme, result)),
-        partition_ranks=findings.partition_ranks,
-        partition_picture=data_uri(partition_figure(partition, scheme.problem.coordinates)),
-        verdicts=[(series.passed, verdict_line(series)) for series in verification.series],
+        date=date.today(),
+        sections=describe_scheme(findings.scheme),
+        partition_ranks=math.prod(findings.partition.shape),
+        partition_picture=partition_figure(findings.partition, problem.coordinates),
+        verification=verification,
         convergence_tables=verification_tables(verification),
-        convergence_picture=data_uri(convergence_figure(verification)),
-        scalings=[
-            {
-                "tables": scaling_tables(study),
-                "picture": data_uri(scaling_figure(study)),
-                "machine": study.machine,
-                "launcher": study.launcher,
-                "other_spec": study.spec != scheme.problem.text,
-            }
-            for study in findings.scalings
-        ],
-        solution_picture=data_uri(solution_figure(result)),
+        convergence_picture=convergence_figure(verification),
+        scalings=[(s, scaling_tables(s), scaling_figure(s)) for s in findings.scalings],
+        solution_picture=solution_figure(result),
         solution_tables=_solution_tables(result),
-        machine=machine,
+        machine=describe_environment(),
     )
+
+
+def _data_uri(picture: Figure) -> str:
+    """The picture as an SVG that the page can carry inside itself."""
+    buffer = io.BytesIO()
+    render_figure(picture, buffer, "svg")
+    return f"data:image/svg+xml;base64,{base64.b64encode(buffer.getvalue()).decode()}"
 
 
 def _as_solved(scheme: Scheme, result: Result) -> Scheme:

@@ -4,8 +4,8 @@ import json
 import re
 import textwrap
 
-from pfdgen.studies.show.document import Section
 from pfdgen.studies.show.markup import escape_latex
+from pfdgen.studies.show.sections import Section
 from pfdgen.symbolic import Scheme, formula_text
 from pfdgen.symbolic.scheme import Datum
 
@@ -30,7 +30,7 @@ def as_text(sections: tuple[Section, ...], width: int) -> str:
         rows = [section.title]
         for line in section.lines:
             rows += textwrap.wrap(
-                _bind_terms(line.text, width - column - 2),
+                _bind_terms(line.markup.text, width - column - 2),
                 width,
                 initial_indent=f"  {line.label}  ".ljust(column),
                 subsequent_indent=" " * (column + 2),
@@ -57,7 +57,7 @@ def as_latex(name: str, sections: tuple[Section, ...]) -> str:
         rows.append(rf"\subsection*{{{escape_latex(section.title)}}}")
         for line in section.lines:
             label = rf"\textbf{{{escape_latex(line.label)}}}\\*" if line.label else ""
-            rows.append(f"{label}\n$\\displaystyle {line.latex}$\n")
+            rows.append(f"{label}\n$\\displaystyle {line.markup.latex}$\n")
     return "\n".join([*rows, r"\end{document}"])
 
 
@@ -91,7 +91,7 @@ def as_json(scheme: Scheme, sections: tuple[Section, ...]) -> str:
             {
                 "title": section.title,
                 "lines": [
-                    {"label": v.label, "text": v.text, "latex": v.latex} for v in section.lines
+                    {"label": label, "text": m.text, "latex": m.latex} for label, m in section.lines
                 ],
             }
             for section in sections

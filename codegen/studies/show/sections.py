@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from decimal import Decimal
+from typing import NamedTuple
 
 import sympy
 
@@ -28,16 +29,12 @@ from pfdgen.symbolic.scheme import Condition, Datum, Scheme
 from pfdgen.symbolic.truncation import HIGHEST_ORDER, Term, leading_error, leading_terms
 
 _EQUALS, _PLUS, _MINUS = map(operator, "=+-")
+_SPACE = Markup(" ", TIMES.latex, TIMES.mathml)
 
 
-@dataclass(frozen=True)
-class Line:
-    """`label` and `text` are plain, `latex` is for math mode, `mathml` is a <math> element."""
-
+class Line(NamedTuple):
     label: str
-    text: str
-    latex: str
-    mathml: str
+    markup: Markup
 
 
 @dataclass(frozen=True)
@@ -56,13 +53,7 @@ def describe_scheme(scheme: Scheme, truncation: bool = False) -> tuple[Section, 
     }
     if truncation:
         parts["Leading terms of the truncation error"] = writer.truncation_lines(nodes)
-    return tuple(
-        Section(
-            title,
-            tuple(Line(label, m.text, m.latex, f"<math>{m.mathml}</math>") for label, m in lines),
-        )
-        for title, lines in parts.items()
-    )
+    return tuple(Section(title, tuple(map(Line._make, lines))) for title, lines in parts.items())
 
 
 _Lines = Iterator[tuple[str, Markup]]
@@ -134,10 +125,8 @@ class _Writer:
                 continue
             try:
                 terms = [self._term(term) for term in leading_terms(node, self.problem)]
-                yield (
-                    label,
-                    name("τ") + operator("≈") + (join(_PLUS, terms) if terms else words("0")),
-                )
+                total = join(_PLUS, terms) if terms else words("0")
+                yield label, name("τ") + operator("≈") + total
                 if self.scheme.exact:
                     label = "for this u"
                     yield label, self._error(node, self.scheme.exact.expr)
@@ -220,9 +209,6 @@ class _Writer:
         error = leading_error(node, u, self.problem)
         remark = words(f" up to order {HIGHEST_ORDER} in the steps") if error == 0 else NOTHING
         return name("τ") + operator("≈") + self._math(error) + remark
-
-
-_SPACE = Markup(" ", TIMES.latex, TIMES.mathml)
 
 
 def _at_node(letter: str, offset: tuple[int, int]) -> Markup:

@@ -7,10 +7,9 @@ _BREAKS = ("<mo>+</mo>", "<mo>−</mo>", "<mo>=</mo>", "<mo>≈</mo>")
 
 
 def breakable(mathml: str) -> str:
-    """One <math> element as several, cut before the outermost signs."""
-    inner = mathml.removeprefix("<math>").removesuffix("</math>")
+    """The contents of a <math> element as several such elements, cut before the outermost signs."""
     terms, previous = [""], "<mo>"
-    for element in _outermost(inner.replace("<mo>-</mo>", "<mo>−</mo>")):
+    for element in _outermost(mathml.replace("<mo>-</mo>", "<mo>−</mo>")):
         if element in _BREAKS and not previous.startswith("<mo>"):
             terms.append(element.replace("<mo>", '<mo form="infix">'))
         else:

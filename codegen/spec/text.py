@@ -28,7 +28,7 @@ def read_text(path: Path) -> str:
             data = file.read(limits.FILE_BYTES + 1)
     except OSError as error:
         raise SpecError(place, f"cannot read the spec: {error.strerror}") from None
-    _check_size(len(data), place)
+    check_size(len(data), place)
     encoding = _detect_encoding(data)
     try:
         text = data.decode(encoding, "replace" if encoding.startswith("cp") else "strict")
@@ -42,11 +42,11 @@ def write_text(spec: Mapping[str, object], file: str) -> str:
     place = Place(file, 0, "")
     plain = _plain(spec, place, 0, iter(range(limits.VALUES)))
     text = yaml.safe_dump(plain, sort_keys=False, allow_unicode=True, width=limits.FILE_BYTES)
-    _check_size(len(text.encode()), place)
+    check_size(len(text.encode()), place)
     return text
 
 
-def _check_size(size: int, place: Place) -> None:
+def check_size(size: int, place: Place) -> None:
     if size > limits.FILE_BYTES:
         raise SpecError(place, f"the spec is larger than the limit of {limits.FILE_BYTES} bytes")
 
@@ -85,5 +85,5 @@ def _plain(value: object, place: Place, depth: int, budget: Iterator[int]) -> ob
         raise SpecError(place, "a spec cannot hold a Python function", "give a formula as text")
     if value is None or type(value) in (int, float):
         return value
-    _check_size(len(str(value)), place)
+    check_size(len(str(value)), place)
     return str(value)

@@ -1,0 +1,45 @@
+"""A Verification as a picture."""
+
+from itertools import cycle
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from pfdgen.studies.pictures import GUIDE, log_abscissa
+from pfdgen.studies.runner import grid_text
+from pfdgen.studies.verify.study import Verification
+
+
+def convergence_figure(study: Verification) -> Figure:
+    figure = Figure(figsize=(9.5, 3.9), layout="constrained")
+    errors, work = figure.subplots(1, 2)
+    figure.suptitle(study.name, parse_math=False)
+    grids = [row.grid for row in study.series[0].rows]
+    sizes = np.array([m for m, _ in grids], dtype=float)
+    integral = "l2" if study.has_exact else "mean"
+    lowest = np.full(len(grids), np.inf)
+    for k, (series, marker) in enumerate(zip(study.series, cycle("os^Dv"))):
+        for key, line in (("max", "-"), (integral, "--")):
+            values = np.array([row.norms.get(key) or np.nan for row in series.rows])
+            lowest = np.fmin(lowest, values)
+            errors.plot(sizes, values, f"C{k}{marker}{line}", label=f"{series.method}, {key}")
+        counts = [row.iterations for row in series.rows]
+        work.plot(sizes, counts, f"C{k}{marker}-", label=series.method)
+    shown = np.flatnonzero(np.isfinite(lowest))
+    if shown.size:
+        errors.set_yscale("log")
+    if shown.size and all(series.verdict != "exact" for series in study.series):
+        guide = lowest[shown[0]] / 2 * (sizes[shown[0]] / sizes[shown]) ** 2
+        errors.plot(sizes[shown], guide, ":", color=GUIDE, label="slope of order 2")
+    errors.set_ylabel("error" if study.has_exact else "change from the grid before")
+    work.set_ylabel("iterations")
+    most = max(row.iterations for series in study.series for row in series.rows)
+    if most > 100:
+        work.set_yscale("log")
+    else:
+        work.set_ylim(0, most + 2)
+        work.locator_params(axis="y", integer=True)
+    for axes in (errors, work):
+        log_abscissa(axes, "grid", sizes, map(grid_text, grids))
+        axes.legend(fontsize="small")
+    return figure
