@@ -88,6 +88,9 @@ class Solver:
             solution.summary.to_json(), x=x, y=y, u=u.copy(), spec=solution.spec
         )
 
+    def __reduce__(self) -> tuple[type[Solver], tuple[Path, Path]]:
+        return Solver, (self._folder, self._build)  # a copy in another process locks the build too
+
     def __repr__(self) -> str:
         return f"<pfdgen.Solver in {self._folder}>"
 

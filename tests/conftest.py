@@ -3,6 +3,7 @@
 import functools
 import json
 import pickle
+import signal
 import subprocess
 from pathlib import Path
 
@@ -13,6 +14,9 @@ from pfdgen.solver import Solver
 from pfdgen.toolchain.launch import solver_command
 
 SPECS = Path(__file__).parent.parent / "specs"
+
+# A script starts its background jobs with SIGINT ignored. Children inherit that, but not a handler.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 @pytest.fixture(scope="session")

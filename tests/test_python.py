@@ -2,6 +2,7 @@
 
 import dataclasses
 import json
+import pickle
 import shutil
 import subprocess
 import sys
@@ -37,9 +38,33 @@ mine = np.ix_(np.searchsorted(alone.x, block.x), np.searchsorted(alone.y, block.
 np.testing.assert_allclose(block.u, alone.u[mine], rtol=1e-8)
 np.testing.assert_array_equal(pfdgen.load_result(output).u[mine], block.u)
 try:
+    pfdgen.build(sys.argv[1].replace("t08.", "t01." if world.rank else "t08.")).solve(comm=world)
+    sys.exit("different specs were solved together")
+except pfdgen.InputError as error:
+    assert "different specs" in str(error)
+try:
     solver.solve(comm=world, output="nowhere/u.npz")
 except pfdgen.InputError:
     print(f"refused on {world.allreduce(1)}")
+"""
+SWEEP = """
+import concurrent.futures, functools, multiprocessing, sys
+import pfdgen
+
+def solve(solver, threads, h):
+    return solver.solve(grid=200, threads=threads, parameters={"h": h})
+
+if __name__ == "__main__":
+    solver = pfdgen.build(sys.argv[1])
+    expected = [solve(solver, 2, h).u for h in (10, 100)]
+    context = multiprocessing.get_context(sys.argv[2])
+    for pool in (context.Pool(2), concurrent.futures.ProcessPoolExecutor(2, context)):
+        with pool:
+            for threads in (2, None):
+                results = pool.map(functools.partial(solve, solver, threads), (10, 100))
+                for result, u in zip(results, expected, strict=True):
+                    assert abs(result.u - u).max() < 1e-6 and result.threads == (threads or 1)
+        assert abs(solve(solver, 2, 10).u - expected[0]).max() < 1e-6
 """
 
 
@@ -141,8 +166,18 @@ def test_bad_arguments(plate, arguments, message):
     ids=["missing", "incomplete", "function", "text"],
 )
 def test_bad_specs(spec, message):
-    with pytest.raises(pfdgen.InputError, match=message):
+    with pytest.raises(pfdgen.InputError, match=message) as refusal:
         pfdgen.build(spec)
+    # A pool hangs on an exception that it cannot unpickle.
+    assert str(pickle.loads(pickle.dumps(refusal.value))) == str(refusal.value)
+
+
+@pytest.mark.parametrize("start", ["fork", "spawn"])
+def test_a_pool_sweeps_after_a_threaded_solve(tmp_path, monkeypatch, start):
+    monkeypatch.delenv("OMP_NUM_THREADS", raising=False)
+    (tmp_path / "sweep.py").write_text(SWEEP)
+    command = [sys.executable, "sweep.py", SPECS / "nafems_t4.yaml", start]
+    subprocess.run(command, cwd=tmp_path, timeout=300, check=True)
 
 
 def test_solving_alone_needs_no_mpi_and_reading_no_sympy(tmp_path):

@@ -7,6 +7,8 @@ from typing import Any
 import click
 
 from pfdgen.runtime.errors import InputError, SetupError
+from pfdgen.runtime.host.signals import INTERRUPTED
+from pfdgen.runtime.printing import protect_streams
 
 _COMMANDS = {
     "init": "Write a starter spec or a bundled example.",
@@ -19,10 +21,13 @@ _COMMANDS = {
     "export": "Write the matrix and the right-hand side.",
     "report": "Write a whole study as one HTML page.",
 }
-_INTERRUPTED = 130  # as a shell reports SIGINT
 
 
 class _Commands(click.Group):
+    def main(self, *arguments: Any, **options: Any) -> Any:
+        protect_streams()
+        return super().main(*arguments, **options)
+
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(_COMMANDS)
 
@@ -42,14 +47,12 @@ class _Commands(click.Group):
     def invoke(self, ctx: click.Context) -> Any:
         try:
             return super().invoke(ctx)
-        except BrokenPipeError:
-            raise  # click ends quietly, as `pfdgen show | head` expects
         except (InputError, SetupError, OSError) as error:
             click.echo(f"error: {error}", err=True)
             ctx.exit(2 if isinstance(error, InputError) else 1)
         except KeyboardInterrupt:
             click.echo("\ninterrupted", err=True)
-            ctx.exit(_INTERRUPTED)
+            ctx.exit(INTERRUPTED)
 
 
 @click.group("pfdgen", cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})

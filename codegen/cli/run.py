@@ -1,7 +1,6 @@
-"""pfdgen run: build a spec if needed, then become its solver."""
+"""pfdgen run: build a spec if needed, then run its solver."""
 
 import os
-import signal
 import sys
 from pathlib import Path
 from typing import Any
@@ -11,7 +10,7 @@ import click
 from pfdgen.cli.build import build_messages, directory_option
 from pfdgen.compiler import compile_spec
 from pfdgen.runtime.options import solver_arguments, solver_options
-from pfdgen.toolchain.launch import solver_command
+from pfdgen.toolchain.launch import solver_command, supervise
 
 
 @click.command("run")
@@ -29,7 +28,7 @@ from pfdgen.toolchain.launch import solver_command
 @click.option(
     "--launcher",
     metavar="COMMAND",
-    help="Start the ranks with this, as in 'srun -n {ranks}'.  [default: the matching mpirun]",
+    help="Such as 'srun -n {ranks} -c {threads}'.  [default: the matching mpirun]",
 )
 @solver_options
 def command(spec: Path, ranks: int, directory: Path, launcher: str | None, **options: Any) -> None:
@@ -40,11 +39,10 @@ def command(spec: Path, ranks: int, directory: Path, launcher: str | None, **opt
     """
     # A bad option or a missing MPI should not wait for the build.
     arguments = solver_arguments(**options)
-    solver_command(directory, ranks, arguments, launcher)
+    solver_command(directory, ranks, arguments, launcher, options["threads"])
     with build_messages(quiet=options["quiet"]):
         folder = compile_spec(spec, directory).folder
-    argv = solver_command(folder, ranks, arguments, launcher)
-    # Replacing this process hands signals and the exit status straight through.
-    sys.stdout.flush()
-    signal.signal(signal.SIGPIPE, signal.SIG_DFL)
+    argv = solver_command(folder, ranks, arguments, launcher, options["threads"])
+    if launcher or ranks > 1:
+        sys.exit(supervise(argv))
     os.execv(argv[0], argv)

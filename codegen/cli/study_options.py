@@ -10,6 +10,7 @@ import click
 
 from pfdgen.cli.build import build_messages
 from pfdgen.compiler import Compiled, compile_spec
+from pfdgen.runtime.host.signals import STOP_SIGNALS
 from pfdgen.runtime.options import METHODS, parse_grid
 
 _Command = TypeVar("_Command", bound=Callable[..., Any])
@@ -72,7 +73,7 @@ def job_options(command: _Command) -> _Command:
         ),
         set_option,
         click.option(
-            "--launcher", metavar="COMMAND", help="Start the ranks so, as in 'srun -n {ranks}'."
+            "--launcher", metavar="COMMAND", help="Such as 'srun -n {ranks} -c {threads}'."
         ),
     )
     for option in reversed(options):
@@ -82,11 +83,18 @@ def job_options(command: _Command) -> _Command:
 
 @contextlib.contextmanager
 def study_of(spec: Path) -> Iterator[Compiled]:
-    """The built spec. Within, SIGTERM acts as Ctrl-C does, so that no solver is left running."""
-    previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    """The built spec. Within, a request to stop acts as Ctrl-C does, and a repeat is ignored."""
+
+    def stop(*_: object) -> None:
+        for number in set(STOP_SIGNALS) - {signal.SIGINT}:
+            signal.signal(number, signal.SIG_IGN)
+        raise KeyboardInterrupt
+
+    previous = {number: signal.signal(number, stop) for number in STOP_SIGNALS}
     try:
         with build_messages(quiet=False):
             compiled = compile_spec(spec, None)
         yield compiled
     finally:
-        signal.signal(signal.SIGTERM, previous)
+        for number, handler in previous.items():
+            signal.signal(number, handler)

@@ -1,7 +1,7 @@
 """The command line of a generated solve.py."""
 
-import json
-import signal
+import importlib
+import math
 import sys
 import time
 import traceback
@@ -11,10 +11,12 @@ from typing import Any
 import click
 
 from .errors import InputError, SetupError
-from .host.mpi import connect
+from .host.mpi import Ranks, connect
+from .host.signals import catch_signals
 from .methods.monitor import Watcher
 from .options import read_settings, solver_options
 from .parallel.world import World
+from .printing import protect_streams, strict_json
 from .results.solution import Solution
 from .results.text import format_summary
 from .run import Run
@@ -27,10 +29,25 @@ def _command(**values: Any) -> None:
 
 
 def main(build: Path) -> None:
+    """Every rank runs the first one's build, although a rebuild may come between their starts."""
+    protect_streams()
     try:
         world = World(connect())
     except SetupError as error:
         sys.exit(f"error: {error}")
+    # Ranks of different releases can meet here, so this exchange and `run_build` must stay.
+    agreed = build.with_name(world.gather(build.name)[0])
+    if not all(world.gather(agreed.is_dir())):
+        sys.exit(f"error: some ranks lack the build {agreed}: give every node the same folder")
+    if agreed != build:
+        sys.path.insert(0, str(agreed))
+        for name in [name for name in sys.modules if name.split(".")[0] == __package__]:
+            del sys.modules[name]
+    importlib.import_module(__name__).run_build(agreed, world.comm)
+
+
+def run_build(build: Path, comm: Ranks) -> None:
+    world = World(comm)
     try:
         status = _solve(build, world)
     except (InputError, click.ClickException) as error:
@@ -66,7 +83,7 @@ def _solve(build: Path, world: World) -> int:
         if world.rank != 0:
             return
         if values["json"]:
-            print(json.dumps(summary.to_json()), flush=True)
+            print(strict_json(summary.to_json()), flush=True)
         elif not values["quiet"]:
             print(format_summary(summary, solution.variation), flush=True)
         elif not summary.converged:
@@ -74,43 +91,46 @@ def _solve(build: Path, world: World) -> int:
         for note in summary.notes:
             print(f"note: {note}", file=sys.stderr)
 
-    terminal = _Terminal(world.rank == 0 and not values["quiet"], _catch_signals())
-    solution = Run(Path(build), world, settings).solve(terminal, report)
+    terminal = _Terminal(world.rank == 0 and not values["quiet"])
+    solution = Run(build, world, settings).solve(terminal, report)
     return 0 if solution.summary.converged else 1
-
-
-def _catch_signals() -> list[int]:
-    """The signals caught so far. The first ends the solve in good order, and a second at once."""
-    caught: list[int] = []
-
-    def note(number: int, _: object) -> None:
-        caught.append(number)
-        signal.signal(number, signal.SIG_DFL)
-
-    signal.signal(signal.SIGINT, note)
-    signal.signal(signal.SIGTERM, note)
-    return caught
 
 
 class _Terminal(Watcher):
     """One line that is rewritten on a terminal; in a log, lines that grow ever rarer."""
 
-    def __init__(self, enabled: bool, caught: list[int]) -> None:
-        self._caught = caught
+    def __init__(self, enabled: bool) -> None:
         self._enabled, self._terminal = enabled, sys.stderr.isatty()
-        self._began, self._due, self._shown = time.monotonic(), 0.0, False
+        self._began, self._due, self._advised = time.monotonic(), 0.0, False
+        self._caught = catch_signals(
+            lambda: self._say("stopping after the next iteration; Ctrl-C again ends at once")
+        )
 
-    def progress(self, iteration: int, label: str, value: float) -> None:
+    def progress(self, iteration: int, label: str, value: float, remaining: float) -> None:
         elapsed = time.monotonic() - self._began
-        if self._enabled and (self._terminal or elapsed > self._due):
-            line = f"{elapsed:.0f} s, iteration {iteration:,}, {label} {value:.2e}"
-            end = "\033[K\r" if self._terminal else "\n"
-            print(line, end=end, file=sys.stderr, flush=True)
-            self._due, self._shown = elapsed + min(max(elapsed / 2, 2), 60), True
+        if not self._terminal and elapsed < self._due:
+            return
+        self._due = elapsed + min(max(elapsed / 2, 2), 60)
+        line = f"{elapsed:.0f} s, iteration {iteration:,}, {label} {value:.2e}"
+        if math.isfinite(remaining):
+            line += f", at this rate {_duration(remaining)} more"
+            if not self._advised:
+                self._say("this method slows as it goes on; --method multigrid is far quicker")
+            self._advised = True
+        self._say(line, end="\r" if self._terminal else "\n")
 
     def interrupted(self) -> bool:
         return bool(self._caught)
 
     def clear(self) -> None:
-        if self._shown and self._terminal:
-            print(end="\033[K", file=sys.stderr, flush=True)
+        if self._due:
+            self._say("", end="")
+
+    def _say(self, line: str, end: str = "\n") -> None:
+        if self._enabled:
+            print(line, end="\033[K" * self._terminal + end, file=sys.stderr, flush=True)
+
+
+def _duration(seconds: float) -> str:
+    unit, size = ("h", 3600) if seconds > 7200 else ("min", 60) if seconds > 120 else ("s", 1)
+    return f"{math.ceil(seconds / size):,} {unit}"

@@ -13,6 +13,8 @@ from .options import Settings, resolve_parameters
 from .parallel.partition import Partition
 from .parallel.world import World
 
+_FEW_NODES = 5000
+
 
 class Plan(NamedTuple):
     build: Path
@@ -56,6 +58,9 @@ def make_plan(build: Path, world: World, settings: Settings) -> Plan:
     """Refuses bad settings before any work is done, and loads the kernels. Collective."""
     settings.check()
     model, recipe = read_model(build), RECIPES[settings.method]
+    if world.comm is not None:
+        same = world.comm.bcast(model.spec) == model.spec
+        world.refuse(None if same else "the ranks built different specs: give them all one file")
     parameters = resolve_parameters(model.parameters, settings.parameters)
     intervals = model.grid if settings.grid is None else settings.grid
     threads, notes = choose_threads(world.comm, settings.threads)
@@ -81,9 +86,14 @@ def make_plan(build: Path, world: World, settings: Settings) -> Plan:
 
 
 def _partition_notes(partition: Partition, ranks: int) -> list[str]:
-    notes = []
+    notes, nodes = [], partition.cuts[0][-1] * partition.cuts[1][-1]
     if partition.busy < ranks:
         notes.append(f"the grid has nodes for only {partition.busy} of {ranks} ranks")
+    elif ranks > 1 and nodes < _FEW_NODES * ranks:
+        notes.append(
+            f"the grid is too small for {ranks} ranks: with under {_FEW_NODES:,} nodes each they "
+            "mostly wait for messages, and fewer would probably be quicker"
+        )
     if ranks > 1 and partition.aspect > 2:
         notes.append(
             f"no partition into {ranks} blocks keeps their sides' ratio within [1/2, 2]; "

@@ -54,7 +54,8 @@ class Job:
 def run_solver(folder: Path, job: Job, output: Path | None = None) -> Summary:
     """The solver's JSON summary, converged or not. Any other ending raises."""
     arguments = [*job.arguments(), "--json", "--quiet", *([f"--output={output}"] if output else [])]
-    status, stdout, stderr = _run(solver_command(folder, job.ranks, arguments, job.launcher))
+    command = solver_command(folder, job.ranks, arguments, job.launcher, job.threads)
+    status, stdout, stderr = _run(command)
     summary = _find_summary(stdout)
     if summary is None or status not in (0, 1) or (status == 1 and summary.converged):
         said = (stderr.strip() or stdout.strip()).removeprefix("Error: ").removeprefix("error: ")

@@ -50,7 +50,11 @@ def locked(directory: Path) -> Iterator[None]:
         # Some cluster file systems have no locks. Each write is atomic without them.
         with contextlib.suppress(OSError):
             fcntl.flock(stream, fcntl.LOCK_EX)
-        yield
+        try:
+            yield
+        finally:
+            with contextlib.suppress(OSError):  # closing would leave it to a child forked meanwhile
+                fcntl.flock(stream, fcntl.LOCK_UN)
 
 
 def seconds_untouched(path: Path) -> float:

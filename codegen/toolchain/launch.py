@@ -1,15 +1,19 @@
-"""The command line that runs a solver on some number of ranks."""
+"""Start a solver on some number of ranks."""
 
+import ctypes
 import functools
 import os
 import shlex
 import shutil
+import signal
+import subprocess
 import sys
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from pfdgen.runtime.errors import InputError, SetupError
 from pfdgen.runtime.host.mpi import HOW_TO_INSTALL
+from pfdgen.runtime.host.signals import STOP_SIGNALS
 from pfdgen.toolchain.cxx import run_tool
 
 # Run in a process of its own: one that has loaded MPI may be unable to start an MPI job.
@@ -23,23 +27,58 @@ print(MPI.get_vendor()[0])
 print(next((file for file in files if os.path.basename(file).startswith("libmpi")), "unknown"))
 """
 _NAMES = ("mpirun", "mpiexec", "mpirun.openmpi", "mpirun.mpich")
+_PR_SET_PDEATHSIG = 1
 
 
 def solver_command(
-    folder: Path, ranks: int, arguments: Sequence[str], launcher: str | None = None
+    folder: Path,
+    ranks: int,
+    arguments: Sequence[str],
+    launcher: str | None = None,
+    threads: int | None = None,
 ) -> list[str]:
-    """The argv that runs `folder`/solve.py. `launcher` is like "srun -n {ranks}"."""
+    """The argv that runs `folder`/solve.py. `launcher` is like "srun -n {ranks} -c {threads}"."""
     if ranks < 1:
         raise InputError(f"the number of ranks must be at least 1, not {ranks}")
     solver = [sys.executable, str(folder.absolute() / "solve.py"), *arguments]
     if launcher is not None:
-        return [*_expand_launcher(launcher, ranks), *solver]
+        return [*_expand_launcher(launcher, ranks, threads), *solver]
     if ranks == 1:
         return solver
     return [*_matching_mpirun(), "-n", str(ranks), *solver]
 
 
-def _expand_launcher(launcher: str, ranks: int) -> list[str]:
+def supervise(command: Sequence[str]) -> int:
+    """Run a launcher, pass on its output and requests to stop, and return its exit status.
+
+    MPICH's mpirun dies of SIGUSR2 and of a closed pipe, and Open MPI's kills its ranks a second
+    after passing on SIGTERM. Both hand SIGUSR1 to the ranks and wait for them.
+    """
+
+    def prepare() -> None:
+        signal.signal(signal.SIGUSR2, signal.SIG_IGN)  # a scheduler may signal every process
+        if sys.platform == "linux":
+            ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
+
+    def forward(number: int, _: object) -> None:
+        job.send_signal(signal.SIGUSR1)
+        if number == signal.SIGINT:
+            signal.signal(number, signal.default_int_handler)
+
+    errors = subprocess.STDOUT if os.path.sameopenfile(1, 2) else None
+    job = subprocess.Popen(
+        command, bufsize=0, stdout=subprocess.PIPE, stderr=errors, preexec_fn=prepare
+    )
+    for number in STOP_SIGNALS:
+        signal.signal(number, forward)
+    while job.stdout and (output := job.stdout.read(1 << 16)):
+        sys.stdout.buffer.write(output)
+        sys.stdout.flush()
+    status = job.wait()
+    return status if status >= 0 else 128 - status
+
+
+def _expand_launcher(launcher: str, ranks: int, threads: int | None) -> list[str]:
     try:
         words = shlex.split(launcher)
     except ValueError as error:
@@ -49,10 +88,13 @@ def _expand_launcher(launcher: str, ranks: int) -> list[str]:
             f"the launcher {launcher!r} must say where the number of ranks goes, "
             "as in 'srun -n {ranks}'"
         )
+    if threads is None and "{threads}" in launcher:
+        raise InputError(f"the launcher {launcher!r} needs a number of threads: add --threads")
+    words = [w.replace("{ranks}", str(ranks)).replace("{threads}", str(threads)) for w in words]
     program = shutil.which(words[0]) or shutil.which(words[0], path=Path(sys.executable).parent)
     if program is None:
         raise InputError(f"the launcher {words[0]!r} was not found on PATH")
-    return [program, *(word.replace("{ranks}", str(ranks)) for word in words[1:])]
+    return [program, *words[1:]]
 
 
 @functools.cache
@@ -74,7 +116,8 @@ def _matching_mpirun() -> tuple[str, ...]:
         as_root = ("--allow-run-as-root",) if os.geteuid() == 0 else ()
         return (mpirun, "--bind-to", "none", "--oversubscribe", *as_root)
     raise SetupError(
-        f"mpi4py uses {vendor} ({library}), but its mpirun is not on PATH. {HOW_TO_INSTALL}"
+        f"mpi4py uses {vendor} ({library}), but its mpirun is not on PATH. Put it there, "
+        "or name the site's launcher, as in --launcher 'srun -n {ranks}'."
     )
 
 

@@ -1,7 +1,7 @@
 """The pfdgen command, and its subcommands init, build and run."""
 
 import json
-import signal
+import os
 import subprocess
 import sys
 from importlib import metadata
@@ -98,6 +98,34 @@ def test_run_with_spaces_and_cyrillic(pfdgen, tmp_path):
     assert (tmp_path / "мой ответ.npz").exists()
 
 
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        ["--help"],
+        ["show", VARIANT],
+        ["verify", VARIANT, "--grids=20,40", "--json"],
+        ["run", VARIANT, "--grid=20", "--output=u.npz"],
+        ["run", VARIANT, "--grid=20", "--output=u.npz", "-n", "2"],
+    ],
+)
+def test_a_closed_pipe_costs_only_the_printing(tmp_path, arguments):
+    reading, writing = os.pipe()
+    os.close(reading)
+    with open(writing) as closed:
+        done = subprocess.run([*PFDGEN, *arguments], cwd=tmp_path, stdout=closed, stderr=closed)
+    assert done.returncode == 0
+    assert (tmp_path / "u.npz").exists() == ("run" in arguments)
+
+
+def test_symbols_are_spelled_in_an_ascii_locale(pfdgen, monkeypatch):
+    monkeypatch.setenv("LC_ALL", "C")
+    monkeypatch.setenv("PYTHONUTF8", "0")
+    assert "||tau r|| < tol" in pfdgen("run", VARIANT, "--grid=20", "--method=mr").stderr
+    shown = pfdgen("show", VARIANT, "--truncation").stdout
+    assert shown.isascii() and "\\" not in shown and "psi" in shown
+    assert "нет.yaml" in pfdgen("show", "нет.yaml", status=2).stderr
+
+
 def test_ctrl_c_ends_a_build_plainly(tmp_path, monkeypatch):
     compiler = tmp_path / "cxx"
     compiler.write_text("#!/bin/sh\nkill -INT $PPID\n")
@@ -108,7 +136,5 @@ def test_ctrl_c_ends_a_build_plainly(tmp_path, monkeypatch):
         cwd=tmp_path,
         capture_output=True,
         text=True,
-        # A shell starts background jobs, perhaps this suite, with SIGINT ignored.
-        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
     )
     assert (done.returncode, done.stderr.strip()) == (130, "interrupted")

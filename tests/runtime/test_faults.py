@@ -2,8 +2,11 @@
 
 import json
 import os
+import re
+import shutil
 import signal
 import subprocess
+import sys
 import time
 from contextlib import suppress
 from pathlib import Path
@@ -14,9 +17,29 @@ from shared_specs import METHODS, PLATE, TORUS, tight
 
 from pfdgen import load_result
 from pfdgen.runtime.errors import InputError
+from pfdgen.runtime.host.signals import STOP_SIGNALS
 from pfdgen.toolchain.launch import solver_command
 
 ENDLESS = ["--grid", "300", "--method", "mr", "--tol", "1e-30"]
+SPEC = Path(__file__).parents[2] / "specs" / "variant08.yaml"
+PFDGEN_RUN = [sys.executable, "-m", "pfdgen.cli.main", "run", SPEC]
+MR = ["--grid=60", "--method=mr", "--threads=1", "--json"]
+# Like a long kernel, a mutex that is taken twice does not return to Python for a signal.
+STALL = """
+import ctypes
+def stall(_):
+    lock, mutex = ctypes.CDLL(None).pthread_mutex_lock, ctypes.create_string_buffer(64)
+    lock(mutex), print(flush=True), lock(mutex)
+plan.Plan.assemble = stall
+"""
+TICKS = """
+import time
+count, now = monitor.Monitor.count, [0]
+def tick(self, *arguments, **more):
+    now[0] = self.iterations / 1000
+    count(self, *arguments, **more)
+monitor.Monitor.count, time.monotonic = tick, lambda: now[0]
+"""
 
 
 def wait_for(condition):
@@ -46,9 +69,12 @@ def job(built, tmp_path):
         pytest.skip("needs Linux's lists of child processes")
     started = []
 
-    def start(ranks):
+    def start(ranks, through_pfdgen=False):
         options = [*ENDLESS, "--threads=1", "--checkpoint=0.02", f"--output={tmp_path / 'u.npz'}"]
         command = solver_command(built("variant08").folder, ranks, options)
+        if through_pfdgen:
+            folder = built("variant08").folder.parent
+            command = [*PFDGEN_RUN, f"--ranks={ranks}", f"--directory={folder}", *options]
         process = subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT)
         started.append(process.pid)
         wait_for(lambda: (tmp_path / "u.npz").exists() or process.poll() is not None)
@@ -85,6 +111,100 @@ def test_a_signal_ends_the_job_with_its_iterate(job, tmp_path, number, ranks, ta
         assert [path.name for path in tmp_path.iterdir()] == ["u.npz"]
 
 
+@pytest.mark.parametrize("number", STOP_SIGNALS[1:])
+def test_repeating_a_schedulers_signal_loses_nothing(job, tmp_path, number):
+    process, pids = job(1)
+    while process.poll() is None:
+        process.send_signal(number)
+        time.sleep(0.001)
+    assert assert_ended_with_a_whole_file(process, pids, tmp_path / "u.npz").stop == "interrupted"
+
+
+@pytest.mark.parametrize("library", ["mpich", "openmpi"])
+@pytest.mark.parametrize(
+    ("number", "to_all"),
+    [
+        *((number, False) for number in STOP_SIGNALS),
+        (signal.SIGUSR2, True),
+        (signal.SIGKILL, False),
+    ],
+)
+def test_pfdgen_run_passes_signals_on(job, tmp_path, monkeypatch, library, number, to_all):
+    if library == "openmpi" and not shutil.which("mpirun.openmpi"):
+        pytest.skip("Debian's Open MPI is not installed")
+    monkeypatch.setenv("MPI4PY_MPIABI", library)
+    process, pids = job(2, through_pfdgen=True)
+    for pid in [*descendants(process.pid) * to_all, process.pid]:
+        with suppress(ProcessLookupError):
+            os.kill(pid, number)
+    result = assert_ended_with_a_whole_file(process, pids, tmp_path / "u.npz")
+    if number != signal.SIGKILL:
+        assert (process.returncode, result.stop) == (1, "interrupted")
+
+
+def altered_solver(folder, build, ranks, change, options=ENDLESS):
+    """The command for a solver that first runs the statement `change`."""
+    (folder / "solve.py").write_text(
+        "import os, pathlib; from pfdgen.runtime import driver, plan, run\n"
+        "from pfdgen.runtime.methods import monitor\n"
+        f"{change}\ndriver.main(pathlib.Path({str(build)!r}))\n"
+    )
+    return solver_command(folder, ranks, options)
+
+
+def test_ctrl_c_is_answered_within_the_set_up_and_a_second_ends_it(built, tmp_path):
+    command = altered_solver(tmp_path, built("variant08").build, 1, STALL)
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
+    with subprocess.Popen(command, **pipes) as process:
+        try:
+            process.stdout.readline()
+            process.send_signal(signal.SIGINT)
+            assert b"Ctrl-C again" in process.stderr.readline()
+            wait_for(lambda: process.send_signal(signal.SIGINT) or process.poll())
+        finally:
+            process.kill()
+    assert process.returncode == 130
+
+
+def test_json_is_strict_whatever_the_figures(built, tmp_path):
+    change = "run.Summary.to_json = lambda _: {'residual': float('nan'), 'u': [-1e999]}"
+    command = altered_solver(tmp_path, built("variant08").build, 1, change, ["--json"])
+    assert json.loads(subprocess.check_output(command)) == {"residual": None, "u": [None]}
+
+
+def test_ranks_that_saw_different_builds_run_the_first_ones(built, tmp_path):
+    """Rank 1 reads `current` after a rebuild, which changed the problem and the runtime."""
+    old, new = (shutil.copytree(built("variant08").folder, tmp_path / name) for name in "ab")
+    other = shutil.copytree(built("variant01").build, new / "_build" / "other")
+    (other / "pfdgen_runtime" / "results" / "restart.py").write_text("raise SystemError")
+    (new / "_build" / "current").write_text(other.name)
+    options = ["--grid=20", "--json"]
+    first = solver_command(old, 1, [*options, f"--output={tmp_path / 'u.npz'}"])
+    alone = json.loads(subprocess.check_output(first))
+    options.append(f"--start={tmp_path / 'u.npz'}")
+    command = solver_command(old, 1, options, "mpiexec -n {ranks}")
+    command += [":", "-n", "1", *solver_command(new, 1, options)]
+    together = json.loads(subprocess.check_output(command, timeout=120))
+    assert (together["ranks"], together["iterations"]) == (2, 0)
+    assert together["error"] == pytest.approx(alone["error"])
+    assert any("too small for 2 ranks" in note for note in together["notes"])
+
+    shutil.rmtree(new / "_build" / built("variant08").build.name)
+    refused = subprocess.run(command, capture_output=True, text=True, timeout=120)
+    assert refused.returncode == 1 and "the same folder" in refused.stderr
+
+
+def test_mr_forecasts_its_end_and_names_multigrid(built, tmp_path):
+    """On a clock that ticks a millisecond an iteration."""
+    command = altered_solver(tmp_path, built("variant08").build, 1, TICKS, MR)
+    done = subprocess.run(command, capture_output=True, text=True, check=True)
+    total = json.loads(done.stdout)["iterations"] / 1000
+    forecasts = re.findall(r"(\d+) s, iteration .* at this rate (\d+) s more", done.stderr)
+    ends = [int(elapsed) + int(remaining) for elapsed, remaining in forecasts]
+    assert total / 4 < ends[0] and ends[-1] == pytest.approx(total, rel=0.1)
+    assert done.stderr.count("--method multigrid") == 1
+
+
 @pytest.mark.parametrize("victim", [0, 2])
 def test_killing_one_rank_leaves_a_checkpoint_to_resume(job, solve, tmp_path, victim):
     process, pids = job(3)
@@ -97,15 +217,8 @@ def test_killing_one_rank_leaves_a_checkpoint_to_resume(job, solve, tmp_path, vi
 
 
 def test_an_error_on_one_rank_ends_the_job(built, tmp_path):
-    script = tmp_path / "solve.py"
-    script.write_text(
-        "from mpi4py import MPI\n"
-        "from pfdgen.runtime import driver; from pfdgen.runtime.methods import monitor\n"
-        "if MPI.COMM_WORLD.rank == 1:\n"
-        "    monitor.Monitor.count = lambda *_: 1 / 0\n"
-        f"driver.main({str(built('variant08').build)!r})\n"
-    )
-    command = solver_command(tmp_path, 3, ENDLESS)
+    change = "if os.environ['PMI_RANK'] == '1': monitor.Monitor.count = lambda *_, **__: 1 / 0"
+    command = altered_solver(tmp_path, built("variant08").build, 3, change)
     process = subprocess.run(command, capture_output=True, text=True, timeout=120, check=False)
     assert process.returncode == 1
     assert "ZeroDivisionError" in process.stderr

@@ -1,12 +1,13 @@
 """pfdgen scale: the plan, the arithmetic, the marks, and surviving an interruption."""
 
 import json
+import math
 import os
 import signal
 import subprocess
 import sys
 import time
-from dataclasses import replace
+from dataclasses import fields, replace
 from pathlib import Path
 
 import pytest
@@ -15,6 +16,7 @@ from click.testing import CliRunner
 from pfdgen.cli.main import main
 from pfdgen.runtime.errors import InputError
 from pfdgen.runtime.host.cores import available_cores
+from pfdgen.runtime.results.summary import Summary
 from pfdgen.studies.scale import study as scale
 from pfdgen.studies.scale.study import Case, Scaling
 
@@ -26,14 +28,15 @@ def run_scale(*options):
 
 
 def summary(seconds, iterations=100, stop="tolerance"):
-    return {
+    known = {
         "seconds": {"setup": 1, "solve": seconds - 1},
-        "process_grid": [1, 1],
+        "process_grid": (1, 1),
         "iterations": iterations,
         "converged": stop == "tolerance",
         "stop": stop,
-        "notes": [],
+        "notes": (),
     }
+    return Summary(**dict.fromkeys(field.name for field in fields(Summary)) | known)
 
 
 @pytest.mark.parametrize("cores", [1, 2, 6, 64])
@@ -62,6 +65,14 @@ def test_the_course_has_two_tables_each_relative_to_its_first_row():
     assert unlike.speedup is None
 
 
+def test_a_study_is_strict_json_and_loads_again(tmp_path):
+    case, path = Case("", (9, 9), 1, 1), tmp_path / "scale.json"
+    study = Scaling("name", "", "mr", None, None, (), None, {}, (case,))
+    scale.save_scaling(replace(study, rows=(scale.timing(study, case, [summary(math.inf)]),)), path)
+    assert json.loads(path.read_text(), parse_constant=pytest.fail)["rows"][0]["speedup"] is None
+    assert math.isnan(scale.load_scaling(path).rows[0].seconds)
+
+
 def test_rows_are_marked_saved_and_drawn(tmp_path):
     many, saved = available_cores() + 1, tmp_path / "scale.json"
     options = ["--grids", "30", "--threads", f"1,{many}", "--ranks", 1, "--method", "mr"]
@@ -80,13 +91,15 @@ def test_rows_are_marked_saved_and_drawn(tmp_path):
 def test_a_launcher_must_start_the_ranks_asked_for(monkeypatch):
     monkeypatch.setenv("PATH", str(Path(sys.executable).parent), prepend=":")
     options = ["--grids", 20, "--ranks", 2, "--json", "--launcher"]
-    (row,) = json.loads(run_scale(*options, "mpiexec -n {ranks}").stdout)["rows"]
+    (row,) = json.loads(
+        run_scale(*options, "mpiexec -n {ranks} env OMP_THREAD_LIMIT={threads}").stdout
+    )["rows"]
     assert (row["ranks"], row["process_grid"], row["converged"]) == (2, [2, 1], True)
     run = run_scale(*options, "env UNUSED={ranks}")
     assert run.exit_code == 1 and "the solver ran on 1" in run.stderr
 
 
-@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGUSR2])
 def test_finished_rows_survive_an_interruption_and_are_resumed(tmp_path, number):
     # The launcher holds the second row until the file `go` exists, and tells who is waiting.
     launcher = tmp_path / "launcher"

@@ -99,7 +99,7 @@ class MinimalResidual:
             if count % _WINDOW == 0:
                 marks = [marks[1], (count, square)] if count else [(0, square)] * 2
             count += 1
-            monitor.count("step", step)
+            monitor.count("step", step, goal=tol)
             if step < tol or monitor.stop:
                 system.vectors.add_multiple(w, descent, tau, system.layout.box)
             if step < tol:

@@ -6,15 +6,15 @@ from collections.abc import Callable
 
 from ..parallel.world import World
 
-_FIRST_PROGRESS = 2.0  # seconds
+_SILENT_MARKS = 3  # a solve that ends within two seconds shows no progress
 _INTERRUPT = 2.0  # outweighs rank 0's request for a checkpoint, which is 1
 
 
 class Watcher:
     """Whoever waits for a solve. This one shows nothing, and never interrupts."""
 
-    def progress(self, iteration: int, label: str, value: float) -> None:
-        """Called twice a second once a solve has proved slow."""
+    def progress(self, iteration: int, label: str, value: float, remaining: float) -> None:
+        """Called twice a second once a solve has proved slow. `remaining` is seconds, or NaN."""
 
     def interrupted(self) -> bool:
         return False
@@ -36,7 +36,8 @@ class Monitor:
         self.stop: str | None = "max-iter" if max_iter == 0 else None
         self._world, self._max_iter, self._watcher = world, max_iter, watcher
         self._checkpoint, self._save = checkpoint, save
-        self._next_progress = time.monotonic() + _FIRST_PROGRESS
+        self._next_progress = time.monotonic() + 0.5
+        self._marks: list[tuple[float, int, float]] = []  # the time, iterations and value
         self._schedule_checkpoint()
         self._requests = 0.0
 
@@ -47,8 +48,11 @@ class Monitor:
         *totals, self._requests = self._world.sum(*terms, request)
         return totals
 
-    def count(self, label: str, value: float) -> None:
-        """One more iteration is done. `stop` says afterwards if it must be the last."""
+    def count(self, label: str, value: float, goal: float = 0.0) -> None:
+        """One more iteration is done. `stop` says afterwards if it must be the last.
+
+        A method whose `value` falls steadily gives the `goal` for it, and gets a forecast.
+        """
         self.iterations += 1
         if self._requests >= _INTERRUPT:
             self.stop = "interrupted"
@@ -57,9 +61,21 @@ class Monitor:
         elif self._requests and self._save:
             self._save(self.iterations)
             self._schedule_checkpoint()
-        if time.monotonic() > self._next_progress:
-            self._watcher.progress(self.iterations, label, value)
-            self._next_progress = time.monotonic() + 0.5
+        # Steps zigzag, so a forecast compares only every other one.
+        if (now := time.monotonic()) > self._next_progress and not (goal and self.iterations % 2):
+            self._marks.append((now, self.iterations, value))
+            self._next_progress = now + 0.5
+            if len(self._marks) > _SILENT_MARKS:
+                self._watcher.progress(self.iterations, label, value, self._forecast(goal))
+
+    def _forecast(self, goal: float) -> float:
+        """The seconds to go, if the value keeps falling as it did in the last quarter."""
+        then, earlier, before = self._marks[3 * len(self._marks) // 4 - 1]
+        now, done, value = self._marks[-1]
+        if not 0 < goal < value < before:
+            return math.nan
+        spans = math.log(value / goal) / math.log(before / value)
+        return (now - then) * min(spans, (self._max_iter - done) / (done - earlier))
 
     def _schedule_checkpoint(self) -> None:
         self._next_checkpoint = math.inf

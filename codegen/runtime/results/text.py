@@ -1,6 +1,7 @@
 """The summary, for a person."""
 
 from ..model import format_number
+from ..printing import counted
 from .summary import Summary
 
 _ENDINGS = {
@@ -14,13 +15,13 @@ _ENDINGS = {
 
 def format_summary(summary: Summary, variation: float) -> str:
     """`variation` is the range of u, which a probe's digits have to show."""
-    ranks = _count(summary.ranks, "rank")
+    ranks = counted(summary.ranks, "rank")
     if summary.ranks > 1:
         ranks += " ({}x{})".format(*summary.process_grid)
     rows = [
         (
             summary.method,
-            f"{_ENDINGS[summary.stop]} after {_count(summary.iterations, 'iteration')}, "
+            f"{_ENDINGS[summary.stop]} after {counted(summary.iterations, 'iteration')}, "
             f"residual {summary.residual:.1e}",
         ),
         ("time", "{setup:.3f} s set-up, {solve:.3f} s solve".format_map(summary.seconds)),
@@ -34,10 +35,6 @@ def format_summary(summary: Summary, variation: float) -> str:
     rows.append(("outflow", flows))
     title = (
         f"{summary.name}: grid {summary.grid[0]}x{summary.grid[1]}, "
-        f"{_count(summary.unknowns, 'unknown')}, {ranks}, {_count(summary.threads, 'thread')}"
+        f"{counted(summary.unknowns, 'unknown')}, {ranks}, {counted(summary.threads, 'thread')}"
     )
     return "\n".join([title, *(f"  {label:<10} {text}" for label, text in rows)])
-
-
-def _count(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"

@@ -1,6 +1,7 @@
 """Measure how the time of a solve falls with ranks and threads."""
 
 import json
+import math
 import time
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
@@ -10,6 +11,7 @@ from typing import Any
 from pfdgen.runtime.errors import InputError
 from pfdgen.runtime.host.cores import available_cores
 from pfdgen.runtime.options import METHODS
+from pfdgen.runtime.printing import strict_json
 from pfdgen.runtime.results.output import replacing
 from pfdgen.runtime.results.summary import Summary
 from pfdgen.spec.problem import Problem
@@ -182,7 +184,7 @@ def grouped(study: Scaling) -> dict[tuple[str, Grid], list[Timing]]:
 def scaling_json(study: Scaling) -> str:
     record = {"format": FORMAT, "complete": study.complete, **asdict(study)}
     record["rows"] = [row.pop("case") | row for row in record["rows"]]
-    return json.dumps(record)
+    return strict_json(record)
 
 
 def save_scaling(study: Scaling, path: Path) -> None:
@@ -230,7 +232,7 @@ def _read_timing(record: Mapping[str, Any]) -> Timing:
         iterations=int(record["iterations"]),
         converged=bool(record["converged"]),
         stop=str(record["stop"]),
-        seconds=float(record["seconds"]),
+        seconds=math.nan if record["seconds"] is None else float(record["seconds"]),
         runs=int(record["runs"]),
         speedup=None if record["speedup"] is None else float(record["speedup"]),
         efficiency=None if record["efficiency"] is None else float(record["efficiency"]),

@@ -9,7 +9,7 @@ import pytest
 
 from pfdgen.runtime.errors import InputError, SetupError
 from pfdgen.runtime.host import binaries, cores, linux, memory, mpi
-from pfdgen.toolchain.launch import solver_command
+from pfdgen.toolchain.launch import _matching_mpirun, solver_command
 
 GIB = 2**30
 OPEN_MPI = shutil.which("mpirun.openmpi")
@@ -276,12 +276,22 @@ def test_without_an_mpi_library_only_one_process_runs(tmp_path):
         assert "pip install mpich" in run.stderr
 
 
+def test_a_library_with_no_mpirun_is_not_told_to_install_another(monkeypatch):
+    monkeypatch.setattr("pfdgen.toolchain.launch._launchers", lambda _: [])
+    with pytest.raises(SetupError, match=r"not on PATH.*--launcher") as refusal:
+        _matching_mpirun.__wrapped__()
+    assert "pip install" not in str(refusal.value)
+
+
 def test_a_launcher_is_split_into_words(tmp_path):
-    command = solver_command(tmp_path, 1, ["--json"], "env 'A=b c' N={ranks}")
-    assert command[1:] == ["A=b c", "N=1", sys.executable, str(tmp_path / "solve.py"), "--json"]
+    command = solver_command(tmp_path, 1, ["--json"], "env 'A=b c' N={ranks}x{threads}", 3)
+    assert command[1:] == ["A=b c", "N=1x3", sys.executable, str(tmp_path / "solve.py"), "--json"]
 
 
-@pytest.mark.parametrize("launcher", ["", "env -n 4", "env '{ranks}", "no-such-launcher {ranks}"])
+@pytest.mark.parametrize(
+    "launcher",
+    ["", "env -n 4", "env '{ranks}", "no-such-launcher {ranks}", "env {ranks} {threads}"],
+)
 def test_a_bad_launcher_is_refused(tmp_path, launcher):
     with pytest.raises(InputError, match="launcher"):
         solver_command(tmp_path, 2, [], launcher)
