@@ -8,10 +8,15 @@ ARGS ?=
 BIN := .venv/bin
 READY := .venv/.ready
 
-.PHONY: run test lint variants bench setup lock
+.PHONY: run quick test lint variants bench setup lock
 
 run: $(READY)  ## Build SPEC and solve it on RANKS ranks; ARGS are the solver's options
 	$(BIN)/pfdgen run "$(SPEC)" -n $(RANKS) $(ARGS)
+
+quick: $(READY)  ## Check style, and run a few cases of each test that is not slow
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/python -m pytest --quick -q -n 2 --dist loadfile $(ARGS)
 
 test: $(READY)  ## Run the tests; ARGS are pytest's options
 	$(BIN)/python -m pytest -n 2 --dist loadfile $(ARGS)

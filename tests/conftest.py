@@ -1,5 +1,9 @@
-"""Fixtures that compile solvers. Binaries come from the usual cache, so each is built once."""
+"""The choice of quick tests, and the fixtures that compile solvers.
 
+Binaries come from the usual cache, so each is built once.
+"""
+
+import collections
 import functools
 import json
 import pickle
@@ -14,6 +18,24 @@ from pfdgen.solver import Solver
 from pfdgen.toolchain.launch import solver_command
 
 SPECS = Path(__file__).parent.parent / "specs"
+QUICK_CASES = 3
+
+
+def pytest_addoption(parser):
+    parser.addoption("--quick", action="store_true", help="a few cases of each quick test")
+
+
+def pytest_collection_modifyitems(config, items):
+    """A test is quick unless it is marked slow, or starts ranks with `launch` or `solve_on`."""
+    if not config.getoption("quick"):
+        return
+    tests = collections.defaultdict(list)
+    for item in items:
+        if not item.get_closest_marker("slow") and not {"launch", "solve_on"} & {*item.fixturenames}:
+            tests[item.path, item.originalname].append(item)
+    chosen = {case for cases in tests.values() for case in cases[:QUICK_CASES]}
+    config.hook.pytest_deselected(items=[item for item in items if item not in chosen])
+    items[:] = [item for item in items if item in chosen]
 
 # A script starts its background jobs with SIGINT ignored. Children inherit that, but not a handler.
 signal.signal(signal.SIGINT, signal.default_int_handler)
