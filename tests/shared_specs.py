@@ -150,3 +150,33 @@ ROOTS = {
     },
     "grid": [12, 10],
 }
+
+# Bumps of width s at (x0, y0), each switched on by a parameter. The one in F has a total of `heat`.
+_BUMP = "exp(-(x - x0)^2 / (2*s^2))"
+NARROW = _switchable(
+    {
+        "domain": {"x": [0, 1], "y": [0, 1]},
+        "parameters": {"x0": 0.5, "y0": 0.5, "s": 0.001}
+        | dict.fromkeys(("heat", "f0", "sink", "barrier", "spot"), 0),
+        "k": f"1 / (1 + barrier * {_BUMP})",
+        "q": f"sink * {_BUMP}",
+        "F": f"f0 + heat * {_BUMP} * exp(-(y - y0)^2 / (2*s^2)) / (2*pi*s^2)",
+        "probes": [[0.25, 0.5]],
+    },
+    SIDES,
+    value=f"1 + spot * {_BUMP}",
+)
+
+# A field in map coordinates.
+FIELD = {
+    "domain": {"x": [512345.25, 512445.25], "y": [0, 50]},
+    "parameters": {"level": 1250},
+    "k": "where(x < 512378.55, 1e-3, 1e-9)",
+    "boundary": {
+        "left": {"type": "dirichlet", "value": "level + 0.01"},
+        "right": {"type": "dirichlet", "value": "level"},
+        "bottom": "neumann",
+        "top": "neumann",
+    },
+    "probes": [[512400.75, 25]],
+}

@@ -4,9 +4,11 @@ from collections.abc import Mapping
 from pathlib import PurePath
 from typing import Any
 
+import sympy
+
 from pfdgen.emit.fields import piece_field
 from pfdgen.emit.kernels import Kernels
-from pfdgen.spec.problem import Place
+from pfdgen.spec.problem import Place, X, Y
 from pfdgen.symbolic.scheme import Condition, Datum, Scheme
 
 
@@ -37,7 +39,11 @@ def describe_problem(scheme: Scheme, fields: Mapping[str, Datum], plan: Kernels)
         "parameters": {parameter.name: parameter.default for parameter in problem.parameters},
         "probes": problem.probes,
         "fields": [
-            {"place": _place(datum.place), "jumps": bool(datum.switches)}
+            {
+                "place": _place(datum.place),
+                "jumps": bool(datum.switches),
+                "varies": _varies(datum.expr),
+            }
             for datum in fields.values()
         ],
         "coefficients": {
@@ -54,6 +60,13 @@ def describe_problem(scheme: Scheme, fields: Mapping[str, Datum], plan: Kernels)
             for side, conditions in scheme.sides.items()
         },
     }
+
+
+def _varies(expr: sympy.Basic) -> bool:
+    """Whether it depends on the coordinates other than through its conditions."""
+    if isinstance(expr, sympy.Piecewise):
+        return any(_varies(value) for value, _ in expr.args)
+    return expr in (X, Y) or any(map(_varies, expr.args))
 
 
 def _place(place: Place) -> str:

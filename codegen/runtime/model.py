@@ -14,6 +14,7 @@ class Field(NamedTuple):
     number: int
     place: str
     jumps: bool
+    varies: bool  # other than by jumps
 
 
 class Piece(NamedTuple):
@@ -41,6 +42,11 @@ class Model(NamedTuple):
     @property
     def coordinates(self) -> str:
         return "axisymmetric" if self.axisymmetric else "cartesian"
+
+    @property
+    def revolution(self) -> float:
+        """The factor that the scheme leaves out of volumes and areas."""
+        return 2 * math.pi if self.axisymmetric else 1.0
 
     @property
     def axis_names(self) -> str:

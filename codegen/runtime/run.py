@@ -3,11 +3,13 @@
 import math
 import time
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
 from .discrete.system import Residual, System
-from .discrete.wellposed import check_balance
+from .discrete.totals import check_balance
+from .errors import InputError
 from .methods.conjugate_gradients import ConjugateGradients
 from .methods.contract import CONVERGED, Method, Outcome
 from .methods.monitor import Monitor, Watcher
@@ -16,9 +18,12 @@ from .methods.recipes import RECIPES
 from .options import Settings
 from .parallel.world import World
 from .plan import Plan, make_plan
-from .results.measures import measure
+from .results.doubts import find_doubts
+from .results.measures import Figures, measure
 from .results.solution import Solution
 from .results.summary import Summary
+
+_CHECK_ITERATIONS = 200
 
 
 class Run:
@@ -74,6 +79,8 @@ def _set_up(plan: Plan, start_file: Path | None) -> _Ready:
         if b_norm:
             system.w[system.layout.owned] = values
             start = system.residual(system.w, system.r)
+    else:
+        start = system.settle_level(start)
     return _Ready(system, method, start, b_norm, began, time.perf_counter())
 
 
@@ -84,14 +91,16 @@ def _check_definite(plan: Plan, complaint: str) -> None:
 
 def _iterate(ready: _Ready, tol: float, monitor: Monitor) -> Outcome:
     if ready.b_norm == 0:
-        return Outcome("tolerance", Residual(0.0, 0.0, 0.0))
+        return Outcome("tolerance", Residual(0.0, 0.0, 0.0, 0.0))
     return ready.method.solve(ready.start, ready.b_norm, tol, monitor)
 
 
 def _measure(plan: Plan, ready: _Ready, outcome: Outcome, iterations: int) -> Solution:
     seconds = {"setup": ready.ended - ready.began, "solve": time.perf_counter() - ready.ended}
     model, world, grid = plan.model, plan.world, ready.system.grid
-    figures = measure(ready.system)
+    figures, doubts = measure(ready.system), []
+    if outcome.stop in CONVERGED:
+        doubts = find_doubts(ready.system, outcome.residual, figures, partial(_figures_on, plan))
     summary = Summary(
         name=model.name,
         coordinates=model.coordinates,
@@ -110,11 +119,23 @@ def _measure(plan: Plan, ready: _Ready, outcome: Outcome, iterations: int) -> So
         seconds={step: world.max(taken) for step, taken in seconds.items()},
         error=figures.error,
         probes=figures.probes,
-        outflow=figures.outflow,
-        notes=(*plan.notes, *figures.notes, *outcome.notes),
+        outflow=figures.outflow.net,
+        notes=(*plan.notes, *figures.notes, *outcome.notes, *(doubt.note for doubt in doubts)),
+        unresolved=tuple(doubt.subject for doubt in doubts),
     )
     x, y = (axis.nodes for axis in grid.axes)
     return Solution(x, y, figures.block, figures.highest - figures.lowest, summary, model.spec)
+
+
+def _figures_on(plan: Plan, intervals: tuple[int, int]) -> Figures | None:
+    """Those of another grid, if the problem can be solved on it."""
+    plan = plan.by_multigrid(intervals)
+    try:
+        ready = _set_up(plan, None)
+    except InputError:
+        return None
+    outcome = _iterate(ready, 1e-7, Monitor(plan.world, _CHECK_ITERATIONS, Watcher()))
+    return measure(ready.system) if outcome.stop in CONVERGED else None
 
 
 def _write(world: World, path: Path | None, solution: Solution) -> None:

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from pfdgen.runtime.discrete.assembly import assemble_system
 from pfdgen.runtime.discrete.system import System
-from pfdgen.runtime.discrete.wellposed import check_balance
+from pfdgen.runtime.discrete.totals import check_balance
 from pfdgen.runtime.model import read_model
 from pfdgen.runtime.options import resolve_parameters
 from pfdgen.runtime.parallel.world import World

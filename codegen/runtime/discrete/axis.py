@@ -36,6 +36,17 @@ def points_at(points: ArrayLike) -> Cells:
     return Cells(table)
 
 
+def midpoints(
+    ends: tuple[float, float], count: int, radial: bool = False, weighted: bool = True
+) -> Cells:
+    """Equal cells, sampled at their centres."""
+    table, edges = np.ones((4, count)), np.linspace(*ends, count + 1)
+    table[:WEIGHT] = (edges[:-1] + edges[1:]) / 2, edges[:-1], edges[1:]
+    if weighted:
+        table[WEIGHT] = (table[POINT] if radial else 1.0) * (ends[1] - ends[0]) / count
+    return Cells(table)
+
+
 class Axis:
     """Positions outside a bounded axis get weight 0, and the coordinates of the nearest inside."""
 

@@ -51,6 +51,12 @@ class Grid:
             out.swapaxes(0, axis)[cells.weights == 0] = 0
         return out
 
+    def sample_rows(self, name: str, rows: Array) -> Array:
+        """The links of kx or ky in some rows of the window."""
+        x, positions = self.axes[0], self._positions[0][rows]
+        cells = x.links(positions) if name == "kx" else x.boxes(positions)
+        return self.sample(self.model.coefficients[name], cells, self.cells(name)[1])
+
     def load(self, out: Array) -> Array:
         """V F + Σ S ψ on the unknowns."""
         for side, line in self.side_lines(self.assemble("F", out)):

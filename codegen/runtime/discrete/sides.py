@@ -75,7 +75,7 @@ def _assemble(sample: Sampler, axes: tuple[Axis, Axis], number: int) -> Side:
             if not inside.any():
                 raise InputError(
                     f"{piece.place}: no node of this grid lies in the span "
-                    f"[{start:g}, {stop:g}], so it would have no effect; use a finer grid"
+                    f"[{start:.12g}, {stop:.12g}], so it would have no effect; use a finer grid"
                 )
             dirichlet |= inside
             dirichlet_share += share
@@ -108,17 +108,17 @@ def _spans(
     reached = along.ends[0]
     for piece, (start, stop) in spans:
         if stop < start - close:
-            raise InputError(f"{piece.place}: the span [{start:g}, {stop:g}] is reversed")
+            raise InputError(f"{piece.place}: the span [{start:.12g}, {stop:.12g}] is reversed")
         if abs(start - reached) > close:
             fault = "a gap" if start > reached else "an overlap"
             raise InputError(
-                f"{piece.place}: the span starts at {start:g} and not at {reached:g}, "
+                f"{piece.place}: the span starts at {start:.12g} and not at {reached:.12g}, "
                 f"which makes {fault}; the pieces must tile the side"
             )
         reached = stop
     if abs(reached - along.ends[1]) > close:
         raise InputError(
-            f"{spans[-1][0].place}: the last span ends at {reached:g}, "
-            f"but the side ends at {along.ends[1]:g}"
+            f"{spans[-1][0].place}: the last span ends at {reached:.12g}, "
+            f"but the side ends at {along.ends[1]:.12g}"
         )
     return spans

@@ -20,12 +20,14 @@ from .wellposed import check_load, survey_coefficients
 
 # Beyond this, the squares in dot products would leave the range of a double.
 _RANGE = 1e130
+_FLOW_ROWS = 16
 
 
 class Residual(NamedTuple):
     norm: float  # ‖b − K w‖
     floor: float  # ε ‖diag(K) w‖: rounding w alone leaves about a fifth of this
-    defect: float  # ‖(b − K w) / diag(K)‖ / ‖w‖, which large entries of b cannot hide
+    defect: float  # ‖(b − K w) / diag(K)‖, which large entries of b cannot hide
+    size: float  # ‖w‖
 
     def floor_after(self, steps: int) -> float:
         """Each step of a method rounds w once more, and the errors add up at random."""
@@ -48,6 +50,12 @@ class System:
         self.volume = math.prod(float(a.boxes(range(a.count)).weights.sum()) for a in grid.axes)
         self.operator = self._operator_arguments()
         self._halos: dict[Any, Exchange] = {}
+        self._base: Array | None = None
+
+    @property
+    def parts(self) -> list[Array]:
+        """The solution is their sum, which may have more digits than a double."""
+        return [self.w] if self._base is None else [self._base, self.w]
 
     def coefficient(self, name: str) -> Array:
         """The links of kx or ky, or V q, over the window. The next call may overwrite them."""
@@ -79,11 +87,12 @@ class System:
             self.add_volumes(r, -self.total(r) / self.volume)
             # K ignores a constant, but a large one would swallow the digits of w.
             w -= self.total(w) / self.grid.unknowns
-        self.grid.impose(w)
+        if self._base is None:
+            self.grid.impose(w)
         self.halo(np.float64)(w, w)
         sums = self.world.sum(*self.kernels.subtract_product(w, r, *self.operator))
         norm, weighted, defect, size = map(math.sqrt, sums)
-        return Residual(norm, math.ulp(1.0) * weighted, defect / size if size else 0.0)
+        return Residual(norm, math.ulp(1.0) * weighted, defect, size)
 
     def current_residual(self) -> Residual:
         """That of w, without disturbing a method that is at work."""
@@ -100,9 +109,42 @@ class System:
             if self.world.sum(float(self.r[self.layout.owned].any()))[0] or underflows:
                 raise InputError(
                     f"the sources, or the solution that they give, lie outside {1 / _RANGE:g} to "
-                    f"{_RANGE:g}; choose units that bring them closer to 1"
+                    f"{_RANGE:g}; choose units that bring them closer to 1, or a finer grid if this "
+                    "one all but misses a narrow source"
                 )
         return residual
+
+    def rebase(self) -> Residual:
+        """Set the solution so far aside, so that w becomes a correction to it."""
+        base = self.layout.zeros() if self._base is None else self._base
+        total = base + self.w
+        self.w -= total - base
+        base[...] = total
+        self._base = self._load = None
+        self.residual(base, self.r)
+        self._base, self._load = base, self.r.copy()
+        return self.settle_level(self.residual(self.w, self.r))
+
+    def settle_level(self, residual: Residual) -> Residual:
+        """If the level of u is all but free, no method finds it. The balance of the whole does."""
+        if not self.survey.loose or self.survey.negative_q:
+            return residual
+        self.w += self.total(self.r) / self.survey.grounding
+        return self.residual(self.w, self.r)
+
+    def typical_flow(self) -> float:
+        """What crosses a grid line along x plus one along y, judged from a few rows."""
+        grid, (rows, columns) = self.grid, self.layout.owned
+        stride = max(grid.axes[0].count // _FLOW_ROWS, 1)
+        i = np.arange(rows.start, rows.stop)[(stride // 2 - self.layout.ranges[0].start) % stride :]
+        i, flow = i[::stride], 0.0
+        for axis, name in enumerate(("kx", "ky")):
+            links = self._tables[name][i] if name in self._tables else grid.sample_rows(name, i)
+            before = slice(columns.start - axis, columns.stop - axis)
+            drop = sum(part[i, columns] - part[i - 1 + axis, before] for part in self.parts)
+            flows = np.abs(links[:, columns] * drop)
+            flow += float(flows.sum(where=np.isfinite(flows))) * stride / grid.axes[axis].intervals
+        return self.world.sum(flow)[0]
 
     def add_volumes(self, array: Array, factor: float) -> None:
         """array += factor V"""

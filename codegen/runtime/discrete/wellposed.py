@@ -10,14 +10,13 @@ import numpy as np
 from ..errors import InputError
 from ..parallel.exchange import Exchange
 from ..parallel.layout import Array
-from .axis import Axis
 from .grid import Grid
-from .sides import assemble_sides
 
 
 class Survey(NamedTuple):
     link: float  # the mean link
     spread: float  # its ratio to their harmonic mean
+    weakest: float  # that harmonic mean, or the mean grounding if it is less
     reaction: float  # the mean of |V q|
     grounding: float  # Σ |V q| + Σ S α, and infinite with a Dirichlet node
     negative_q: str | None  # a message with a point where q < 0
@@ -30,6 +29,11 @@ class Survey(NamedTuple):
     @property
     def singular(self) -> bool:
         return self.grounding == 0
+
+    @property
+    def loose(self) -> bool:
+        """Whether so little holds u that its level is all but free."""
+        return 0 < self.grounding < 1e-4 * self.typical
 
 
 def survey_coefficients(
@@ -62,52 +66,13 @@ def survey_coefficients(
     nodes = grid.axes[0].count * grid.axes[1].count
     link = (totals["kx"] + totals["ky"]) / (2 * nodes)
     spread = link * (inverses["kx"] + inverses["ky"]) / (2 * nodes)
-    return Survey(link, spread, totals["q"] / nodes, grounding, negative_q)
+    weakest = min(link / spread if spread else 0.0, grounding / nodes or math.inf)
+    return Survey(link, spread, weakest, totals["q"] / nodes, grounding, negative_q)
 
 
 def check_load(grid: Grid) -> None:
     values = grid.assemble("F", grid.layout.zeros())
     grid.layout.world.refuse(_locate(grid, "F", "is not finite", ~np.isfinite(values)))
-
-
-def check_balance(grid: Grid) -> None:
-    """A singular problem needs ∫F + ∮ψ = 0. The sum on a grid misses that by its quadrature error.
-
-    Three grids, fine enough whichever one the user chose, tell that error from a real imbalance.
-    """
-    intervals = [max(axis.intervals // 4, 128) for axis in grid.axes]
-    coarse, middle, (net, gross) = (
-        _net_source(grid, [n * factor for n in intervals]) for factor in (1, 2, 4)
-    )
-    error = max(abs(net - middle[0]), abs(middle[0] - coarse[0]) / 4)
-    # A source that is infinite on a node of these grids alone fails this comparison, and passes.
-    if abs(net) > 3 * error + 1e-9 * gross:
-        factor = 2 * math.pi if grid.model.axisymmetric else 1.0
-        raise InputError(
-            f"{grid.model.coefficients['F'].place}: the problem has no solution. With q = 0 and no "
-            "Dirichlet or Robin side, F and the boundary values must add up to zero, but their "
-            f"imbalance is {net * factor:.6g}. Balance them, or fix u on part of the boundary"
-        )
-
-
-def _net_source(grid: Grid, intervals: list[int]) -> tuple[float, float]:
-    """Σ V F + Σ S ψ on another grid, and the same sum of absolute values."""
-    x, y = (
-        Axis(a.ends, n, a.periodic, a.radial) for a, n in zip(grid.axes, intervals, strict=True)
-    )
-    world = grid.layout.world
-    rows, columns = np.arange(world.rank, x.count, world.size), y.boxes(np.arange(y.count))
-    parts = np.array_split(rows, 1 + rows.size * y.count // 100_000)
-    fluxes = [side.flux for side in assemble_sides(grid.sample, (x, y))]
-    net, gross = 0.0, 0.0
-    for part in parts:
-        source = grid.sample(grid.model.coefficients["F"], x.boxes(part), columns)
-        net, gross = net + float(source.sum()), gross + float(np.abs(source).sum())
-    net, gross = world.sum(net, gross)
-    return (
-        net + sum(float(flux.sum()) for flux in fluxes),
-        gross + sum(float(np.abs(flux).sum()) for flux in fluxes),
-    )
 
 
 def _locate(grid: Grid, name: str, fault: str, bad: Array) -> str | None:

@@ -4,9 +4,15 @@ import math
 
 from ..discrete.system import Residual, System
 from ..errors import InputError
-from .contract import TRUSTED, Outcome, rounding_note
+from .contract import CONVERGED, TRUSTED, Outcome, rounding_note
 from .monitor import Monitor
 from .preconditioners import Preconditioner
+from .refinement import refine
+
+_DOMINATED = (
+    "the residual is small only because a few large terms dominate b, and u is not yet right "
+    "elsewhere. Lower the contrast in k, q or α: beyond 1e10 it hardly changes the answer"
+)
 
 
 class ConjugateGradients:
@@ -15,8 +21,22 @@ class ConjugateGradients:
         self._adopt(preconditioner)
 
     def solve(self, start: Residual, b_norm: float, tol: float, monitor: Monitor) -> Outcome:
-        system, residual, target = self._system, start, tol * b_norm
-        stop = None
+        def reduce(residual: Residual, target: float) -> Outcome:
+            return self._reduce(residual, target, b_norm, monitor)
+
+        stop, residual, _ = refine(self._system, reduce, reduce(start, tol * b_norm), tol)
+        if stop in CONVERGED and residual.norm > tol * b_norm:
+            return Outcome("rounding", residual, (rounding_note(residual.norm / b_norm, tol),))
+        if stop in CONVERGED:
+            return Outcome("tolerance", residual)
+        if stop == "stagnation" and residual.norm <= tol * b_norm:
+            return Outcome(stop, residual, (_DOMINATED,))
+        return Outcome(stop, residual)
+
+    def _reduce(
+        self, residual: Residual, target: float, b_norm: float, monitor: Monitor
+    ) -> Outcome:
+        system, stop = self._system, monitor.stop
         while residual.norm > target and not stop:
             before, earlier = residual.norm, monitor.iterations
             from_zero = before == b_norm and not earlier
@@ -37,7 +57,7 @@ class ConjugateGradients:
                 stop = monitor.stop or ("stagnation" if stalled else None)
         if residual.norm <= target or not stop:
             stop = "tolerance" if residual.norm <= target else "stagnation"
-        return Outcome(stop, residual, self._notes(stop, residual, b_norm, tol))
+        return Outcome(stop, residual)
 
     def check_definite(self, complaint: str, monitor: Monitor) -> None:
         """K has no positive entry off its diagonal, so it is definite just if K⁻¹ V > 0."""
@@ -116,15 +136,3 @@ class ConjugateGradients:
             self._feed(b_norm)
         monitor.count("residual", norm / b_norm)
         return norm
-
-    @staticmethod
-    def _notes(stop: str, residual: Residual, b_norm: float, tol: float) -> tuple[str, ...]:
-        if stop == "rounding":
-            return (rounding_note(residual.norm / b_norm, tol),)
-        if stop == "tolerance" and residual.defect > max(10 * tol, 1e-13):
-            return (
-                "a few large terms dominate the residual, so u may be less accurate elsewhere "
-                f"than the tolerance suggests (local defect {residual.defect:.1e}); "
-                "use a smaller --tol, or the method multigrid",
-            )
-        return ()

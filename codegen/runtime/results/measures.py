@@ -1,5 +1,6 @@
 """The figures of a solution: its range, its error, its values at probes and its outflows."""
 
+import functools
 import math
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -12,7 +13,7 @@ from ..discrete.system import System
 from ..parallel.block import Block
 from ..parallel.exchange import Exchange
 from ..parallel.layout import Array
-from .outflow import outflows
+from .outflow import Outflows, measure_outflows
 from .summary import Probe
 
 _SLAB = 1 << 15  # nodes at a time, so that measuring needs no memory to speak of
@@ -24,13 +25,16 @@ class Figures(NamedTuple):
     highest: float
     error: dict[str, float] | None
     probes: tuple[Probe, ...]
-    outflow: dict[str, float]
+    outflow: Outflows
     notes: tuple[str, ...]
 
 
 def measure(system: System) -> Figures:
-    grid, w, world = system.grid, system.w, system.world
-    Exchange(system.layout, system.layout, np.float64, depth=1)(w, w)
+    grid, world = system.grid, system.world
+    halo = Exchange(system.layout, system.layout, np.float64, depth=1)
+    for part in system.parts:
+        halo(part, part)
+    outflow, w = measure_outflows(system), functools.reduce(np.add, system.parts)
     block, notes = _block(grid, w), []
     if system.survey.singular:
         w -= _mean_offset(grid, block)
@@ -45,7 +49,7 @@ def measure(system: System) -> Figures:
         highest=world.max(block.values.max(initial=-math.inf)),
         error=_error_norms(grid, block),
         probes=tuple(Probe(at=(x, y), u=u) for (x, y), u in values),
-        outflow=outflows(grid, w),
+        outflow=outflow,
         notes=tuple(notes),
     )
 

@@ -32,7 +32,7 @@ _ITERATION_SHARE = 0.1  # of the scheme's error
 _ORDER_SHIFT = 0.05
 _NEGLIGIBLE = 1e-7  # of the solution, where the scheme has no error to compare with
 
-Verdict = Literal["order", "exact", "low-order", "iteration-error", "not-converged"]
+Verdict = Literal["order", "exact", "low-order", "iteration-error", "not-converged", "unresolved"]
 
 
 @dataclass(frozen=True)
@@ -49,6 +49,7 @@ class Row:
     order: Mapping[str, float | None]
     probes: tuple[float, ...]
     iteration_error: float
+    unresolved: tuple[str, ...]  # the data and figures, other than outflows, that are in doubt
     polluted: bool = False
 
 
@@ -152,6 +153,7 @@ def _row(result: Result, ideal: Result, coarser: Result | None, before: Sequence
         order=order,
         probes=tuple(probe["u"] for probe in result.probes),
         iteration_error=float(np.abs(result.u - ideal.u).max()),
+        unresolved=tuple(name for name in result.unresolved if not name.startswith("outflow")),
     )
 
 
@@ -181,7 +183,8 @@ def _series(
 ) -> Series:
     verdict, message = _judge(method, rows, exact, min_order)
     probes: tuple[Extrapolation, ...] = ()
-    if len(rows) >= 3 and all(row.converged and not row.polluted for row in rows[-3:]):
+    clean = all(row.converged and not row.polluted for row in rows[-3:])
+    if len(rows) >= 3 and clean and verdict != "unresolved":
         steps = [step(row.grid) for row in rows]
         noise = max(noise, 2 * max(row.iteration_error for row in rows[-3:]))
         histories = zip(*(row.probes for row in rows), strict=True)
@@ -196,6 +199,11 @@ def _judge(method: str, rows: Sequence[Row], exact: bool, min_order: float) -> t
     if failed := [row for row in rows if not row.converged]:
         where = ", ".join(f"{grid_text(row.grid)} ({row.stop})" for row in failed)
         return "not-converged", f"{method} did not converge on {where}, so no order is measured."
+    if rows[-1].unresolved:
+        return "unresolved", (
+            f"Even {grid_text(rows[-1].grid)} does not resolve {', '.join(rows[-1].unresolved)}, "
+            "so an order would mean nothing. Give finer --grids."
+        )
     if polluted := [row for row in rows if row.polluted]:
         worst = max(row.iteration_error for row in polluted)
         return "iteration-error", (

@@ -27,7 +27,13 @@ def verdict_line(series: Series) -> str:
 def _note(row: Row) -> str:
     if not row.converged:
         return f"not converged: {row.stop}"
+    if row.unresolved:
+        return f"unresolved: {', '.join(row.unresolved)}"
     return f"iteration error {row.iteration_error:.1e}" if row.polluted else ""
+
+
+def _is_short(row: Row) -> bool:
+    return row.polluted or not row.converged
 
 
 def _norms(study: Verification, series: Series) -> Table:
@@ -57,15 +63,15 @@ def _comparison(study: Verification) -> Table:
         cells = [grid_text(same_grid[0].grid)]
         for row in same_grid:
             cells += [str(row.iterations), f"{row.seconds:.3g}"]
-            cells.append(figure(row.norms.get("max"), ".3e") + ("*" if _note(row) else ""))
+            cells.append(figure(row.norms.get("max"), ".3e") + ("*" if _is_short(row) else ""))
         rows.append(tuple(cells))
-    marked = any(_note(row) for series in study.series for row in series.rows)
+    marked = any(_is_short(row) for series in study.series for row in series.rows)
     notes = ("* The iteration stopped short of the scheme's solution.",) if marked else ()
     return Table(f"{study.name}: the methods side by side", ("grid", *headers), tuple(rows), notes)
 
 
 def _probes(study: Verification, series: Series) -> Table:
-    styles = [_digits(limit) for limit in series.probes] or [".8g"] * len(study.probes)
+    styles = [_digits(limit) for limit in series.probes] or [".12g"] * len(study.probes)
     rows = [(grid_text(row.grid), *map(figure, row.probes, styles)) for row in series.rows]
     notes = []
     if limits := series.probes:
@@ -79,7 +85,7 @@ def _probes(study: Verification, series: Series) -> Table:
                 "A probe that does not converge steadily is not extrapolated, and its error is the "
                 "spread of its last three values. Grids with a node at the probe do better."
             )
-    headers = ("grid", *(f"u({x:g}, {y:g})" for x, y in study.probes))
+    headers = ("grid", *(f"u({x:.12g}, {y:.12g})" for x, y in study.probes))
     return Table(f"{study.name}, {series.method}: probes", headers, tuple(rows), tuple(notes))
 
 

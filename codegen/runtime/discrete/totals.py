@@ -1,0 +1,80 @@
+"""Adding up data on samplings other than the grid's, and the balance that a sealed body needs."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..errors import InputError
+from ..model import Field
+from .axis import Axis, Cells
+from .grid import Grid
+from .sides import assemble_sides
+
+_SLAB = 1 << 15  # samples at a time: they stay in the cache
+_FINEST = 4096  # intervals, beyond which a doubtful balance is left to the solve's own check
+
+
+class Total(NamedTuple):
+    net: float
+    gross: float  # of the absolute values
+
+
+def add_up(grid: Grid, field: Field, x: Cells, y: Cells) -> Total:
+    """The ranks share the work. Neither kind of cells may be periodic."""
+    world = grid.layout.world
+    rows, columns = x.table[:, world.rank :: world.size], y.table.shape[1]
+    height = _SLAB // columns + 1
+    net, gross, slab = 0.0, 0.0, np.empty((height, columns))
+    for start in range(0, rows.shape[1], height):
+        part = rows[:, start : start + height].copy()
+        values = grid.sample(field, Cells(part), y, slab[: part.shape[1]])
+        net += float(values.sum())
+        gross += float(np.abs(values, out=values).sum())
+    return Total(*world.sum(net, gross))
+
+
+def check_balance(grid: Grid) -> None:
+    """A singular problem needs ∫F + ∮ψ = 0. The sum on a grid misses that by its quadrature error.
+
+    Ever finer grids, whichever one the user chose, tell that error from a real imbalance.
+    """
+    intervals, nets = [max(axis.intervals // 4, 128) for axis in grid.axes], []
+    while True:
+        sources = _sources(grid, intervals)
+        net, gross = (sum(parts) for parts in zip(*sources.values(), strict=True))
+        nets.append(net)
+        if len(nets) >= 3:
+            error = max(abs(net - nets[-2]), abs(nets[-2] - nets[-3]) / 4)
+            if abs(net) > 3 * error + 1e-9 * gross:
+                break
+            # A source that is infinite on a node of these grids alone passes here.
+            if not abs(net) > 1e-2 * gross:
+                return
+            if 2 * min(intervals) > _FINEST or 2 * max(intervals) > 8 * _FINEST:
+                if abs(net) > 0.99 * gross:  # however narrow they are, nothing opposes them
+                    break
+                return
+        intervals = [2 * n for n in intervals]
+    places = [place for place, total in sources.items() if total.gross]
+    has_source = grid.model.coefficients["F"].place in places
+    what = "F and the boundary values" if has_source else "the Neumann values"
+    raise InputError(
+        f"{places[0]}: the problem has no solution. With q = 0 and no Dirichlet or Robin side, "
+        f"{what} must add up to zero, but their imbalance is {net * grid.model.revolution:.6g}. "
+        "Balance them, or fix u on part of the boundary"
+    )
+
+
+def _sources(grid: Grid, intervals: list[int]) -> dict[str, Total]:
+    """Σ V F and each side's Σ S ψ on another grid, by their places in the spec."""
+    x, y = (
+        Axis(a.ends, n, a.periodic, a.radial) for a, n in zip(grid.axes, intervals, strict=True)
+    )
+    field = grid.model.coefficients["F"]
+    boxes = (axis.open_boxes(np.arange(axis.intervals + 1)) for axis in (x, y))
+    sources = {field.place: add_up(grid, field, *boxes)}
+    for side in assemble_sides(grid.sample, (x, y)):
+        place = grid.model.sides[side.name][0].place
+        net, gross = sources.get(place, (0.0, 0.0))
+        sources[place] = Total(net + side.flux.sum(), gross + np.abs(side.flux).sum())
+    return sources

@@ -1,0 +1,182 @@
+"""A solve checks itself: its data and its figures must not depend on where the grid samples them.
+
+The data are added up again on a finer, shifted sampling. The figures are compared with those of a
+coarser grid, if the boxes on the sides show that they might differ.
+"""
+
+import math
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from typing import NamedTuple
+
+import numpy as np
+
+from ..discrete.axis import Axis, Cells, midpoints
+from ..discrete.grid import Grid
+from ..discrete.sides import Side, assemble_sides
+from ..discrete.system import Residual, System
+from ..discrete.totals import add_up
+from ..errors import InputError
+from ..model import format_number
+from ..parallel.layout import Array
+from .measures import Figures
+
+Coarser = Callable[[tuple[int, int]], Figures | None]
+
+_NOISE = 1e-6
+_LINES = 8  # across the domain, on which k is followed
+_MARGIN = 4  # intervals at each end of them, where k may fall to zero
+
+
+class Doubt(NamedTuple):
+    subject: str  # as the summary's `unresolved` lists it
+    note: str
+
+
+class _Sums(NamedTuple):
+    subject: str
+    label: str
+    on_grid: float
+    finer: float
+    negligible: float = 0.0  # derived data that should vanish are left with rounding errors
+
+
+def find_doubts(
+    system: System, residual: Residual, figures: Figures, solve: Coarser
+) -> list[Doubt]:
+    """`solve` gives the figures on another grid. Overwrites system.r."""
+    grid = system.grid
+    # A coarse grid is expected to have errors of the second order.
+    allowed = min(max(40 / math.prod(axis.intervals for axis in grid.axes), 0.03), 0.25)
+    flow = figures.outflow.gross / 2 + grid.model.revolution * system.typical_flow()
+    doubts = {
+        sums.subject: Doubt(
+            sums.subject,
+            f"{sums.label} {sums.on_grid:.3g} on this grid, but {sums.finer:.3g} between its "
+            "nodes, so u and the outflows are in doubt. Use a finer grid, or write the narrow "
+            "feature with where(...), which is averaged over each cell",
+        )
+        for sums in (
+            *_volume_sums(system, flow),
+            *_line_sums(grid),
+            *_side_sums(grid, flow, figures),
+        )
+        if abs(sums.on_grid - sums.finer) > allowed * max(sums.on_grid, sums.finer, sums.negligible)
+    }
+    # An unfinished iteration, or rounding where nothing flows, says nothing about the grid.
+    unsettled = grid.model.revolution * math.sqrt(grid.unknowns) * residual.norm
+    if doubts or not figures.outflow.strain > allowed / 3 * flow > unsettled:
+        return [*doubts.values()]
+    return _doubt_figures(grid, figures, solve, allowed, flow)
+
+
+def _volume_sums(system: System, flow: float) -> Iterator[_Sums]:
+    grid, factor = system.grid, system.grid.model.revolution
+    for name in ("F", "q"):
+        field = grid.model.coefficients[name]
+        if field.varies:
+            values = grid.assemble(name, system.r)
+            total = system.vectors.survey(values, system.layout.box, grid.threads)[0]
+            finer = add_up(grid, field, _finer_cells(grid, 0), _finer_cells(grid, 1)).gross
+            label = f"{field.place}: |{name}| adds up to"
+            here = factor * system.world.sum(total)[0]
+            yield _Sums(name, label, here, factor * finer, _NOISE * flow * (name == "F"))
+
+
+def _finer_cells(grid: Grid, number: int) -> Cells:
+    """They cover the boxes of the unknowns, and are out of step with them."""
+    axis, (low, high) = grid.axes[number], grid.sides[2 * number :][:2]
+    start = axis.ends[0] + axis.step / 2 * (low.fixed.mean() > 0.5)
+    stop = axis.ends[1] - axis.step / 2 * (high.fixed.mean() > 0.5)
+    pairs = min(max(axis.intervals * 11 // 20, 200), 2 * axis.intervals)
+    return midpoints((start, stop), 2 * pairs, axis.radial)
+
+
+def _line_sums(grid: Grid) -> Iterator[_Sums]:
+    """Only a long feature of k matters, so a few lines find it."""
+    for number, name in enumerate(("kx", "ky")):
+        field, axis = grid.model.coefficients[name], grid.axes[number]
+        count = axis.intervals - 2 * _MARGIN
+        if field.varies and not field.jumps and count > 0:
+            ends = axis.nodes[_MARGIN], axis.nodes[-1 - _MARGIN]
+            lines = midpoints(grid.axes[1 - number].ends, _LINES, weighted=False)
+            points = (midpoints(ends, n, weighted=False) for n in (count, 7 * count))
+            here, finer = (grid.sample.along(field, 1 - number, lines, each) for each in points)
+            with np.errstate(all="ignore"):
+                for label, power in (("k", 1), ("1/k", -1)):
+                    means = (float(np.mean(values**power)) for values in (here, finer))
+                    yield _Sums("k", f"{field.place}: {label} has the mean", *means)
+
+
+def _side_sums(grid: Grid, flow: float, figures: Figures) -> Iterator[_Sums]:
+    varying = {
+        name: field.place
+        for name, pieces in grid.model.sides.items()
+        for piece in pieces
+        for field in (piece.alpha, piece.value)
+        if field and field.varies
+    }
+    if not varying:
+        return
+    x, y = (Axis(a.ends, 7 * a.intervals, a.periodic, a.radial) for a in grid.axes)
+    with suppress(InputError):  # the data are infinite at a point that the solve does not use
+        for pair in zip(grid.sides, assemble_sides(grid.sample, (x, y)), strict=True):
+            name, area = pair[0].name, float(pair[0].area.sum())
+            if name in varying:
+                here, finer = (grid.model.revolution * _side_data(side) for side in pair)
+                sizes = flow, 0.0, area * (figures.highest - figures.lowest)
+                for n, size in enumerate(sizes):
+                    label = f"{varying[name]}: adds up to"
+                    yield _Sums(f"boundary.{name}", label, here[n], finer[n], _NOISE * size)
+
+
+def _side_data(side: Side) -> Array:
+    """∫|ψ|, ∫α and ∫|φ|. The value at a corner is partly the other side's."""
+    value = np.abs(side.value * side.dirichlet)
+    value[[0, -1]] = value[[1, -2]]
+    return np.array([np.abs(side.flux).sum(), side.robin.sum(), (side.area * value).sum()])
+
+
+def _doubt_figures(
+    grid: Grid, figures: Figures, solve: Coarser, allowed: float, scale: float
+) -> list[Doubt]:
+    doubts: list[Doubt] = []
+    # A fine grid first tries the cheaper of two coarser ones.
+    for factor in (4, 2) if grid.unknowns > 100_000 else (2,):
+        m, n = (max(axis.intervals // factor, 2) for axis in grid.axes)
+        if (coarse := solve((m, n))) is None:
+            continue
+        doubts = [*_compare(figures, coarse, f"{m}x{n}", allowed, scale)]
+        if not doubts:
+            break
+    return doubts
+
+
+def _compare(
+    fine: Figures, coarse: Figures, grid: str, allowed: float, scale: float
+) -> Iterator[Doubt]:
+    advice = "Refine the grid until it settles"
+    for side, flow in fine.outflow.net.items():
+        other = coarse.outflow.net[side]
+        if abs(flow - other) > allowed * max(abs(flow), scale / 4):
+            yield Doubt(
+                f"outflow.{side}",
+                f"the outflow through the {side} is in doubt: {flow:.4g} on this grid, but "
+                f"{other:.4g} on {grid}. The grid misses a thin layer or a small radius. {advice}; "
+                "where fixed values jump, as at a corner, it never will: the true flow is infinite",
+            )
+    variation = fine.highest - fine.lowest
+    values = [
+        ("u({:.12g}, {:.12g})".format(*probe["at"]), probe["u"], other["u"])
+        for probe, other in zip(fine.probes, coarse.probes, strict=True)
+    ]
+    values += [("the least u", fine.lowest, coarse.lowest)]
+    values += [("the largest u", fine.highest, coarse.highest)]
+    label, *pair = max(values, key=lambda value: abs(value[1] - value[2]))
+    if abs(pair[0] - pair[1]) > allowed * variation:
+        here, there = (format_number(value, variation) for value in pair)
+        yield Doubt(
+            "u",
+            f"{label} is in doubt: {here} on this grid, but {there} on {grid}. u changes too "
+            f"sharply there for the grid. {advice}",
+        )
