@@ -31,11 +31,14 @@ def pytest_collection_modifyitems(config, items):
         return
     tests = collections.defaultdict(list)
     for item in items:
-        if not item.get_closest_marker("slow") and not {"launch", "solve_on"} & {*item.fixturenames}:
+        if not item.get_closest_marker("slow") and not {"launch", "solve_on"} & {
+            *item.fixturenames
+        }:
             tests[item.path, item.originalname].append(item)
     chosen = {case for cases in tests.values() for case in cases[:QUICK_CASES]}
     config.hook.pytest_deselected(items=[item for item in items if item not in chosen])
     items[:] = [item for item in items if item in chosen]
+
 
 # A script starts its background jobs with SIGINT ignored. Children inherit that, but not a handler.
 signal.signal(signal.SIGINT, signal.default_int_handler)

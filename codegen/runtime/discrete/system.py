@@ -109,8 +109,8 @@ class System:
             if self.world.sum(float(self.r[self.layout.owned].any()))[0] or underflows:
                 raise InputError(
                     f"the sources, or the solution that they give, lie outside {1 / _RANGE:g} to "
-                    f"{_RANGE:g}; choose units that bring them closer to 1, or a finer grid if this "
-                    "one all but misses a narrow source"
+                    f"{_RANGE:g}; choose units that bring them closer to 1, or a finer grid if "
+                    "this one all but misses a narrow source"
                 )
         return residual
 
