@@ -8,7 +8,7 @@ ARGS ?=
 BIN := .venv/bin
 READY := .venv/.ready
 
-.PHONY: run quick test lint variants bench setup lock
+.PHONY: run quick test test-hosts lint variants bench setup lock
 
 run: $(READY)  ## Build SPEC and solve it on RANKS ranks; ARGS are the solver's options
 	$(BIN)/pfdgen run "$(SPEC)" -n $(RANKS) $(ARGS)
@@ -20,6 +20,9 @@ quick: $(READY)  ## Check style, and run a few cases of each test that is not sl
 
 test: $(READY)  ## Run the tests; ARGS are pytest's options
 	$(BIN)/python -m pytest -n 2 --dist loadfile $(ARGS)
+
+test-hosts: $(READY)  ## Solve across two network namespaces; needs root and iproute2
+	$(BIN)/python -m pytest tests/runtime/parallel/two_hosts.py $(ARGS)
 
 lint: $(READY)  ## Check style, types and the direction of imports
 	$(BIN)/ruff check .
