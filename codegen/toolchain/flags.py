@@ -13,6 +13,8 @@ TUNING = (
     "-fno-math-errno",
     # Pythran passes numbers by reference. PRE moves their reloads to where they stop vectorisation.
     "-fno-tree-pre",
+    # It would merge the sine and cosine of one angle into a call that has no vector form.
+    "-fdisable-tree-sincos",
     "-mprefer-vector-width=512",
     # A cache line may be several vectors. Unless their loop is unrolled, it sets up every pointer.
     "--param=max-completely-peeled-insns=600",

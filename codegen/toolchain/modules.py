@@ -18,41 +18,13 @@ from pfdgen.toolchain.cache import cached
 from pfdgen.toolchain.cxx import Compiler, find_compiler, python_includes, run_tool
 from pfdgen.toolchain.files import digest, read_if_present
 from pfdgen.toolchain.flags import PREFETCH
+from pfdgen.toolchain.prelude import PRELUDE
 
 _log = logging.getLogger(__name__)
 
 # A process of its own lets modules translate in parallel, and keeps Pythran out of this one.
 _TRANSLATOR = Path(__file__).with_name("translate.py")
 _TRANSLATE = (sys.executable, "-P", "-X", "utf8", str(_TRANSLATOR))
-
-# How every module's C++ begins. Parsing it is half the work of compiling a small module.
-_COMMON = (
-    "types/float32 types/float64 types/int64 types/ndarray builtins/assert builtins/getattr "
-    "builtins/max builtins/min builtins/range builtins/tuple math/sqrt numpy/square operator_/add "
-    "operator_/div operator_/floordiv operator_/iadd operator_/mul operator_/sub types/str"
-)
-_PRELUDE = "".join(
-    f"#include <pythonic/{header}.hpp>\n"
-    for header in (
-        *("core", "python/core", "types/bool", "types/int"),
-        *(f"include/{header}" for header in _COMMON.split()),
-        *_COMMON.split(),
-    )
-)
-# glibc has vector forms of these, but declares them only under -ffast-math.
-_PRELUDE += """
-#if defined(__x86_64__) && defined(__GLIBC__)
-#if __GLIBC_PREREQ(2, 23)
-#define VECTOR extern "C" __attribute__((simd("notinbranch"))) double
-VECTOR exp(double) noexcept;
-VECTOR log(double) noexcept;
-VECTOR sin(double) noexcept;
-VECTOR cos(double) noexcept;
-VECTOR pow(double, double) noexcept;
-#undef VECTOR
-#endif
-#endif
-"""
 
 
 @dataclass(frozen=True)
@@ -98,7 +70,7 @@ def _describe_translator() -> list[str | bytes]:
     settings = Path(os.environ.get("PYTHRANRC", os.path.join(home, ".pythranrc")))
     return [
         sys.version,
-        _PRELUDE,
+        PRELUDE,
         repr(PREFETCH),
         _TRANSLATOR.read_bytes(),
         Path(loops.__file__).read_bytes(),
@@ -127,7 +99,7 @@ def _precompile_prelude(command: Sequence[str], setting: str) -> Path:
     """The prelude's header. GCC reads the text if the compiled form is absent or does not fit."""
 
     def precompile(scratch: Path) -> None:
-        (scratch / "prelude.hpp").write_text(_PRELUDE)
+        (scratch / "prelude.hpp").write_text(PRELUDE)
         if run_tool([*command, "-c", "prelude.hpp", "-o", "prelude.hpp.gch"], scratch).returncode:
             (scratch / "prelude.hpp.gch").unlink(missing_ok=True)
 

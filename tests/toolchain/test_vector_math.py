@@ -1,0 +1,58 @@
+"""Every function that a formula may call is vectorised, and keeps its values."""
+
+import os
+import platform
+import re
+
+import numpy as np
+import pytest
+from scipy import special
+
+from pfdgen.emit.printer import MATH_FUNCTIONS
+from pfdgen.runtime.host.binaries import load_module
+from pfdgen.toolchain import build_folder, compile_module
+from pfdgen.toolchain.loops import marked_loops
+
+NAMES = [*MATH_FUNCTIONS.values(), "pow"]
+FORMULAS = [
+    *(f"{name}(x, y)" if name in ("atan2", "pow") else f"{name}(x)" for name in NAMES),
+    *("sin(x) * cos(x)", "pow(2.0, x)", "pow(x, 0.3)", "where(x < y, tanh(x), log(x))"),
+]
+SOURCE = f"""
+from math import {", ".join(NAMES)}
+def where(condition, a, b):
+    chosen: float = a if condition else b
+    return chosen
+#pythran export sample(float64[:,:] order(C), float64[:], float64[:])
+def sample(out, xs, ys):
+""" + "".join(
+    f"""
+    for j in range(len(xs)):  # vectorised
+        x: float = xs[j]
+        y: float = ys[j]
+        out[{row}, j] = {formula}
+"""
+    for row, formula in enumerate(FORMULAS)
+)
+GLIBC = tuple(map(int, re.findall(r"\d+", platform.libc_ver()[1])))
+
+
+@pytest.mark.skipif(os.uname().machine != "x86_64" or GLIBC < (2, 35), reason="needs libmvec")
+def test_every_function_is_vectorised():
+    binary = compile_module("functions", SOURCE)
+    reported = set(map(int, re.findall(r"functions.cpp:(\d+):.*loop vectorized", binary.report)))
+    lines = dict(zip(FORMULAS, marked_loops(SOURCE, binary.cpp), strict=True))
+    assert [formula for formula, line in lines.items() if line not in reported] == []
+
+
+def test_values_are_right_to_rounding_and_at_the_extremes(tmp_path):
+    sizes = [0, 1e-310, 1e-200, 1e-9, 1, 2, 3, 30, 709, 711, 1e6, 1e22, 1e300, np.inf, np.nan]
+    sizes += list(np.random.default_rng(0).lognormal(0, 2, 100))
+    xs, ys = (grid.ravel() for grid in np.meshgrid(*[[*sizes, *np.negative(sizes)]] * 2))
+    out = np.empty((len(FORMULAS), len(xs)))
+    load_module(build_folder(tmp_path, {}, {"functions": SOURCE}), "functions").sample(out, xs, ys)
+    names = vars(np) | {"erf": special.erf, "x": xs, "y": ys}
+    for formula, values in zip(FORMULAS, out, strict=True):
+        with np.errstate(all="ignore"):
+            expected = eval(formula, names)
+        np.testing.assert_allclose(values, expected, rtol=2e-15, atol=1e-322, err_msg=formula)
