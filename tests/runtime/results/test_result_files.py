@@ -116,6 +116,8 @@ RESAVED = {
     "semicolons": lambda text: text.replace(",", ";").replace(".", ","),
     "tabs": lambda text: text.replace(",", "\t"),
     "quoted decimal commas": lambda text: re.sub(r"[^,\n]+", r'"\g<0>"', text).replace(".", ","),
+    "an empty column": lambda text: text.replace("\n", ",\n"),
+    "macintosh": lambda text: text.replace("\n", "\r"),
     "windows": lambda text: "\ufeff" + text.replace("\n", "\r\n"),
 }
 

@@ -1,5 +1,6 @@
 """A table with a line for each node, as written here or as a spreadsheet saves it again."""
 
+import io
 import itertools
 import re
 from collections.abc import Iterator
@@ -23,21 +24,23 @@ def write(file: File, x: Array, y: Array, slabs: Iterator[Array], meta: Meta) ->
 
 
 def read(file: File) -> Opened:
-    heading = file.readline()
-    separator = max((b",", b";", b"\t"), key=heading.count)
-    names = re.findall(r"\w+", heading.decode("utf-8-sig").lower())
+    text = io.TextIOWrapper(file, "utf-8-sig")  # takes any line ends
+    heading = text.readline()
+    separator = max(",;\t", key=heading.count)
+    names = re.findall(r"\w+", heading.lower())
     if names[:2] not in (["x", "y"], ["r", "z"]) or names[2:] not in (["u"], [_NOT_CONVERGED]):
         raise foreign(f"its columns are {','.join(names)}, not x,y,u or r,z,u")
     x_nodes: list[float] = []
     y_nodes: list[float] = []
-    for text, row in itertools.groupby(_lines(file, separator), lambda line: line.split(b",")[0]):
-        x_nodes.append(float(text))
-        y_nodes = y_nodes or [float(line.partition(b",")[2].partition(b",")[0]) for line in row]
+    for first, row in itertools.groupby(_lines(text, separator), lambda line: line.split(",")[0]):
+        x_nodes.append(float(first))
+        y_nodes = y_nodes or [float(line.partition(",")[2].partition(",")[0]) for line in row]
     x, y = np.array(x_nodes), np.array(y_nodes)
 
     def slabs() -> Iterator[Array]:
-        file.seek(len(heading))
-        lines = _lines(file, separator)
+        text.seek(0)
+        text.readline()
+        lines = _lines(text, separator)
         for span in slab_ranges(len(x), len(y)):
             slab = list(itertools.islice(lines, len(span) * len(y)))
             if len(slab) < len(span) * len(y):
@@ -53,11 +56,10 @@ def read(file: File) -> Opened:
     return Header(x, y, meta, transposed=False), slabs()
 
 
-def _lines(file: File, separator: bytes) -> Iterator[bytes]:
+def _lines(text: Iterator[str], separator: str) -> Iterator[str]:
     """Those that are not blank, with commas between the numbers and points within them."""
-    usual = bytes.maketrans(b"," + separator, b".,")
-    for line in file:
-        if b'"' in line:
-            line = re.sub(rb'"(.*?)"', lambda quoted: quoted[1].replace(b",", b"."), line)
-        if line.strip(b",; \t\r\n"):
-            yield line.translate(usual)
+    for line in text:
+        if '"' in line:
+            line = re.sub(r'"(.*?)"', lambda quoted: quoted[1].replace(",", "."), line)
+        if line := line.rstrip(",; \t\n"):
+            yield line if separator == "," else line.replace(",", ".").replace(separator, ",")
