@@ -120,7 +120,7 @@ def test_a_closed_pipe_costs_only_the_printing(tmp_path, arguments):
 def test_symbols_are_spelled_in_an_ascii_locale(pfdgen, monkeypatch):
     monkeypatch.setenv("LC_ALL", "C")
     monkeypatch.setenv("PYTHONUTF8", "0")
-    assert "||tau r|| < tol" in pfdgen("run", VARIANT, "--grid=20", "--method=mr").stderr
+    assert "||tau r|| < tol" in pfdgen("run", VARIANT, "--grid=40", "--method=mr").stderr
     shown = pfdgen("show", VARIANT, "--truncation").stdout
     assert shown.isascii() and "\\" not in shown and "psi" in shown
     assert "нет.yaml" in pfdgen("show", "нет.yaml", status=2).stderr

@@ -69,7 +69,8 @@ def repository(tmp_path_factory):
 def wheel(repository, tmp_path_factory):
     """The wheel that pip builds from a git+file URL."""
     path = tmp_path_factory.mktemp("wheel")
-    run(sys.executable, "-m", "pip", "wheel", "--no-deps", "-w", path, f"git+{repository.as_uri()}")
+    url = repository.as_uri().replace("file://", "git+file://localhost")
+    run(sys.executable, "-m", "pip", "wheel", "--no-deps", "-w", path, f"pfdgen @ {url}")
     return next(path.glob("*.whl"))
 
 
