@@ -5,7 +5,7 @@ from pathlib import Path
 
 import click
 
-from pfdgen.cli import study_options as shared
+from pfdgen.cli import shared
 from pfdgen.runtime.options import parse_assignments, parse_grid
 from pfdgen.runtime.printing import strict_json
 from pfdgen.studies.export import export_files, export_system, write_export
@@ -14,14 +14,7 @@ from pfdgen.studies.runner import grid_text
 
 @click.command("export")
 @shared.spec_argument
-@click.option(
-    "-o",
-    "--output",
-    type=click.Path(path_type=Path),
-    required=True,
-    metavar="FILE",
-    help="SciPy's CSR (.npz) or Matrix Market (.mtx).",
-)
+@shared.output_option(required=True, help="SciPy's CSR (.npz) or Matrix Market (.mtx).")
 @click.option("--grid", metavar="MxN", help="Intervals along each axis.  [default: the spec's]")
 @click.option("--upper", is_flag=True, help="Keep only the diagonal and what is above it.")
 @shared.set_option

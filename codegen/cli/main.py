@@ -21,6 +21,7 @@ _COMMANDS = {
     "export": "Write the matrix and the right-hand side.",
     "report": "Write a whole study as one HTML page.",
 }
+_HELP = {"help_option_names": ["-h", "--help"], "show_default": True}
 
 
 class _Commands(click.Group):
@@ -55,7 +56,7 @@ class _Commands(click.Group):
             ctx.exit(INTERRUPTED)
 
 
-@click.group("pfdgen", cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.group("pfdgen", cls=_Commands, context_settings=_HELP)
 @click.version_option(package_name="pfdgen", message="pfdgen %(version)s")
 def main() -> None:
     """Compile a steady diffusion problem into a fast MPI + OpenMP solver.

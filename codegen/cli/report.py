@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from pfdgen.cli import study_options as shared
+from pfdgen.cli import shared
 from pfdgen.runtime.options import METHODS, parse_grid
 from pfdgen.runtime.results.output import check_writable, replacing
 from pfdgen.spec import read_spec
@@ -17,22 +17,13 @@ from pfdgen.studies.verify.tables import verdict_line
 
 @click.command("report")
 @shared.spec_argument
-@click.option(
-    "-o",
-    "--output",
-    type=click.Path(path_type=Path),
-    default="report.html",
-    show_default=True,
-    metavar="FILE",
-    help="The page to write.",
-)
+@shared.output_option(default="report.html", help="The page to write.")
 @click.option("--grid", metavar="MxN", help="Of the solution shown.  [default: the spec's]")
 @shared.grids_option
-@click.option("--method", type=shared.METHOD, default=METHODS[0], show_default=True)
-@click.option(
+@click.option("--method", type=shared.METHOD, default=METHODS[0])
+@shared.file_option(
     "--scale",
     "saved",
-    type=click.Path(path_type=Path),
     multiple=True,
     metavar="FILE.json",
     help="Show this result of `pfdgen scale -o` instead of measuring. May be repeated.",

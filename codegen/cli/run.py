@@ -7,29 +7,16 @@ from typing import Any
 
 import click
 
-from pfdgen.cli.build import build_messages, directory_option
-from pfdgen.compiler import compile_spec
-from pfdgen.runtime.options import solver_arguments, solver_options
+from pfdgen.cli import shared
+from pfdgen.runtime.options import read_settings, solver_arguments, solver_options
 from pfdgen.toolchain.launch import solver_command, supervise
 
 
 @click.command("run")
-@click.argument("spec", type=click.Path(path_type=Path))
-@click.option(
-    "-n",
-    "--ranks",
-    type=click.IntRange(min=1),
-    default=1,
-    show_default=True,
-    metavar="RANKS",
-    help="The number of MPI ranks.",
-)
-@directory_option
-@click.option(
-    "--launcher",
-    metavar="COMMAND",
-    help="Such as 'srun -n {ranks} -c {threads}'.  [default: the matching mpirun]",
-)
+@shared.spec_argument
+@shared.ranks_option
+@shared.directory_option
+@shared.launcher_option
 @solver_options
 def command(spec: Path, ranks: int, directory: Path, launcher: str | None, **options: Any) -> None:
     """Build SPEC if it has changed, then solve it.
@@ -38,11 +25,10 @@ def command(spec: Path, ranks: int, directory: Path, launcher: str | None, **opt
     spec or option.
     """
     # A bad option or a missing MPI should not wait for the build.
-    arguments = solver_arguments(**options)
-    solver_command(directory, ranks, arguments, launcher, options["threads"])
-    with build_messages(quiet=options["quiet"]):
-        folder = compile_spec(spec, directory).folder
-    argv = solver_command(folder, ranks, arguments, launcher, options["threads"])
+    threads, arguments = read_settings(options).threads, solver_arguments(options)
+    solver_command(directory, ranks, arguments, launcher, threads)
+    folder = shared.build(spec, directory, options["quiet"]).folder
+    argv = solver_command(folder, ranks, arguments, launcher, threads)
     if launcher or ranks > 1:
         sys.exit(supervise(argv))
     os.execv(argv[0], argv)

@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from pfdgen.cli import study_options as shared
+from pfdgen.cli import shared
 from pfdgen.runtime.options import METHODS
 from pfdgen.runtime.results.output import check_writable
 from pfdgen.studies.pictures import check_picture, save_figure
@@ -40,17 +40,13 @@ from pfdgen.studies.tables import print_tables
 )
 @click.option(
     "--repeat",
-    type=click.IntRange(min=1),
+    type=shared.COUNT,
     default=scale.REPEATS,
-    show_default=True,
     metavar="N",
     help="Keep the fastest of N runs. A row is not repeated once it has taken 10 s.",
 )
 @shared.job_options
-@click.option(
-    "-o",
-    "--output",
-    type=click.Path(path_type=Path),
+@shared.output_option(
     metavar="FILE.json",
     help="Save the study after each row. The same command again resumes an unfinished one.",
 )
@@ -67,7 +63,7 @@ def command(
     output: Path | None,
     plot: Path | None,
     as_json: bool,
-    **job: Any,
+    **options: Any,
 ) -> None:
     """Time SPEC on several numbers of ranks and threads.
 
@@ -80,24 +76,24 @@ def command(
         check_writable(output, (".json",))
     if plot:
         check_picture(plot)
-    method = method or ("mr" if course else METHODS[0])
+    job = Job(method=method or ("mr" if course else METHODS[0]), **options)
     with shared.study_of(spec) as compiled:
         if course:
             plan = scale.course_plan(grids)
         else:
-            grids = grids or (scale.default_grid(compiled.problem, method),)
+            grids = grids or (scale.default_grid(compiled.problem, job.method),)
             plan = scale.free_plan(grids, ranks, threads)
-        study = scale.new_study(compiled.problem, Job(method=method, **job), plan)
+        study = scale.new_study(compiled.problem, job, plan)
         if output and (study := scale.resumed(study, output)).rows:
             click.echo(f"Resuming after the {len(study.rows)} row(s) in {output}", err=True)
         if course and not study.max_iter:
             click.echo("mr may take hours on these grids; --max-iter bounds it", err=True)
         try:
-            for longer in scale.measure(compiled.folder, study, repeat):
+            for longer in scale.measure(compiled.folder, job, study, repeat):
                 study = longer
                 if output:
                     scale.save_scaling(study, output)
-                click.echo(f"{study.rows[-1].case}: {study.rows[-1].seconds:.4g} s", err=True)
+                click.echo(f"{study.rows[-1]}: {study.rows[-1].seconds:.4g} s", err=True)
         finally:
             if study.rows:
                 _present(study, plot, as_json)

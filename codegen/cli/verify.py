@@ -6,7 +6,7 @@ from typing import Any
 
 import click
 
-from pfdgen.cli import study_options as shared
+from pfdgen.cli import shared
 from pfdgen.runtime.options import METHODS
 from pfdgen.runtime.printing import strict_json
 from pfdgen.spec import read_spec
@@ -33,7 +33,6 @@ from pfdgen.studies.verify.tables import verdict_line, verification_tables
     "--min-order",
     type=click.FloatRange(min=0, min_open=True),
     default=MIN_ORDER,
-    show_default=True,
     metavar="P",
     help="The least order that passes.",
 )

@@ -147,9 +147,8 @@ def read_settings(values: Mapping[str, Any]) -> Settings:
     return settings
 
 
-def solver_arguments(**values: Any) -> list[str]:
-    """Check the values of `solver_options`, and turn them back into a command line."""
-    read_settings(values)
+def solver_arguments(values: Mapping[str, Any]) -> list[str]:
+    """The command line that gives `solver_options` these values."""
     arguments = []
     for name, value in values.items():
         flag = "--" + name.replace("_", "-")

@@ -20,7 +20,9 @@ class SpecError(InputError):
 
     def __str__(self) -> str:
         place = self.place
-        where = f"{place.file}:{place.line}" if place.line else place.file
+        # In an ASCII locale a file's name arrives as undecoded bytes.
+        file = place.file.encode(errors="surrogateescape").decode(errors="surrogateescape")
+        where = f"{file}:{place.line}" if place.line else file
         message = ": ".join(part for part in (where, place.key, self.cause) if part)
         if self.fix:
             message += f"; {self.fix}"

@@ -11,7 +11,7 @@ from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
 
 from pfdgen.runtime.errors import InputError, SetupError
-from pfdgen.runtime.options import METHODS
+from pfdgen.runtime.options import METHODS, solver_arguments
 from pfdgen.runtime.results.summary import Summary
 from pfdgen.toolchain.launch import solver_command
 
@@ -39,21 +39,12 @@ class Job:
     def __str__(self) -> str:
         return f"{self.method} on {grid_text(self.grid)}"
 
-    def arguments(self) -> list[str]:
-        options = {
-            "grid": grid_text(self.grid),
-            "method": self.method,
-            "threads": self.threads,
-            "tol": self.tol,
-            "max-iter": self.max_iter,
-        }
-        given = [f"--{name}={value}" for name, value in options.items() if value is not None]
-        return [*given, *(f"--set={assignment}" for assignment in self.assignments)]
-
 
 def run_solver(folder: Path, job: Job, output: Path | None = None) -> Summary:
     """The solver's JSON summary, converged or not. Any other ending raises."""
-    arguments = [*job.arguments(), "--json", "--quiet", *([f"--output={output}"] if output else [])]
+    options = {name: getattr(job, name) for name in ("method", "threads", "tol", "max_iter")}
+    options |= {"grid": grid_text(job.grid), "set": job.assignments, "output": output}
+    arguments = [*solver_arguments(options), "--json", "--quiet"]
     command = solver_command(folder, job.ranks, arguments, job.launcher, job.threads)
     status, stdout, stderr = _run(command)
     summary = _find_summary(stdout)

@@ -79,11 +79,7 @@ def gather_on_node(comm: Ranks, value: _T) -> list[_T]:
 
 
 def least(comm: Ranks, value: _T) -> _T:
-    if comm is None or comm.size == 1:
-        return value
-    from mpi4py import MPI
-
-    return cast(_T, comm.allreduce(value, MPI.MIN))
+    return value if comm is None else cast(_T, comm.allreduce(value, min))
 
 
 def _inherited_variables() -> set[str]:

@@ -1,9 +1,10 @@
 """The record of what a solve found, and its JSON form."""
 
-import math
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from typing import Any, Self, TypedDict
+
+from .records import read_fields
 
 
 class Probe(TypedDict):
@@ -45,40 +46,4 @@ class Summary:
     @classmethod
     def from_json(cls, data: Mapping[str, Any], **others: Any) -> Self:
         """The reverse, with NaN for null. `others` are the fields that a subclass adds."""
-        (m, n), (px, py) = data["grid"], data["process_grid"]
-        return cls(
-            name=str(data["name"]),
-            coordinates=str(data["coordinates"]),
-            parameters=_numbers(data["parameters"]),
-            grid=(int(m), int(n)),
-            unknowns=int(data["unknowns"]),
-            method=str(data["method"]),
-            tol=_number(data["tol"]),
-            ranks=int(data["ranks"]),
-            process_grid=(int(px), int(py)),
-            threads=int(data["threads"]),
-            iterations=int(data["iterations"]),
-            converged=bool(data["converged"]),
-            stop=str(data["stop"]),
-            residual=_number(data["residual"]),
-            seconds=_numbers(data["seconds"]),
-            error=None if data["error"] is None else _numbers(data["error"]),
-            probes=tuple(map(_probe, data["probes"])),
-            outflow=_numbers(data["outflow"]),
-            notes=tuple(map(str, data["notes"])),
-            unresolved=tuple(map(str, data.get("unresolved", ()))),
-            **others,
-        )
-
-
-def _number(value: float | None) -> float:
-    return math.nan if value is None else float(value)
-
-
-def _numbers(values: Mapping[str, float | None]) -> dict[str, float]:
-    return {name: _number(value) for name, value in values.items()}
-
-
-def _probe(probe: Mapping[str, Any]) -> Probe:
-    x, y = probe["at"]
-    return {"at": (float(x), float(y)), "u": _number(probe["u"])}
+        return cls(**read_fields(Summary, data), **others)

@@ -60,9 +60,9 @@ def gather_findings(
     verification = verify(folder, job, grids, [job.method], MIN_ORDER)
     if scalings is None:
         plan = free_plan([default_grid(problem, job.method)], ranks=(), threads=())
-        scalings = list(measure(folder, new_study(problem, job, plan), REPEATS))[-1:]
+        scalings = list(measure(folder, job, new_study(problem, job, plan), REPEATS))[-1:]
     # One or two blocks would not show how a grid is cut.
-    most = max([4, *(row.case.ranks for study in scalings for row in study.rows)])
+    most = max([4, *(row.ranks for study in scalings for row in study.rows)])
     ranks = job.ranks if job.ranks > 1 else most
     partition = partition_model(read_model(compiled.build), result.grid, ranks)
     return Findings(_as_solved(compiled.scheme, result), result, verification, scalings, partition)

@@ -14,15 +14,15 @@ def scaling_figure(study: Scaling) -> Figure:
     panels = figure.subplots(1, 3)
     figure.suptitle(f"{study.name}, {study.method}", parse_math=False)
     for k, (label, rows) in enumerate(_curves(study).items()):
-        cores = [_cores(row) for row in rows]
+        cores = [row.cores for row in rows]
         columns = np.array([(r.seconds, r.speedup, r.efficiency) for r in rows], dtype=float).T
         marked = [bool(marks(row)) for row in rows]
         for axes, values in zip(panels, columns * [[1], [1], [100]], strict=True):
             axes.plot(cores, values, f"C{k % 10}o-", label=label)
             axes.plot(cores, values, f"C{k % 10}o", markevery=marked, markerfacecolor="white")
     times, speedups, efficiencies = panels
-    counts = sorted({_cores(row) for row in study.rows})
-    for base in {_cores(rows[0]) for rows in grouped(study).values()}:
+    counts = sorted({row.cores for row in study.rows})
+    for base in {rows[0].cores for rows in grouped(study).values()}:
         ideal = np.geomspace(base, counts[-1])
         speedups.plot(ideal, ideal / base, ":", color=GUIDE)
     efficiencies.axhline(100, linestyle=":", color=GUIDE)
@@ -39,16 +39,12 @@ def scaling_figure(study: Scaling) -> Figure:
     return figure
 
 
-def _cores(row: Timing) -> int:
-    return row.case.ranks * row.case.threads
-
-
 def _curves(study: Scaling) -> dict[str, list[Timing]]:
     """A table that varies both ranks and threads has a curve for each number of threads."""
     curves: dict[str, list[Timing]] = {}
     for (series, grid), rows in grouped(study).items():
-        both = len({r.case.ranks for r in rows}) > 1 and len({r.case.threads for r in rows}) > 1
-        for row in sorted(rows, key=_cores):
-            parts = [series, grid_text(grid), f"{row.case.threads} thread(s)" if both else ""]
+        both = len({r.ranks for r in rows}) > 1 and len({r.threads for r in rows}) > 1
+        for row in sorted(rows, key=lambda row: row.cores):
+            parts = [series, grid_text(grid), f"{row.threads} thread(s)" if both else ""]
             curves.setdefault(", ".join(filter(None, parts)), []).append(row)
     return curves

@@ -1,18 +1,17 @@
 """Measure how the time of a solve falls with ranks and threads."""
 
 import json
-import math
 import time
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
-from typing import Any
 
 from pfdgen.runtime.errors import InputError
 from pfdgen.runtime.host.cores import available_cores
 from pfdgen.runtime.options import METHODS
 from pfdgen.runtime.printing import strict_json
 from pfdgen.runtime.results.output import replacing
+from pfdgen.runtime.results.records import read_fields
 from pfdgen.runtime.results.summary import Summary
 from pfdgen.spec.problem import Problem
 from pfdgen.studies.environment import describe_environment
@@ -34,15 +33,18 @@ class Case:
     ranks: int
     threads: int
 
+    @property
+    def cores(self) -> int:
+        return self.ranks * self.threads
+
     def __str__(self) -> str:
         return f"{grid_text(self.grid)} on {self.ranks} rank(s) of {self.threads} thread(s)"
 
 
 @dataclass(frozen=True)
-class Timing:
+class Timing(Case):
     """A measured row. `seconds` is set-up plus solve; a speed-up of unlike work is None."""
 
-    case: Case
     process_grid: tuple[int, int]
     iterations: int
     converged: bool
@@ -127,19 +129,10 @@ def resumed(study: Scaling, path: Path) -> Scaling:
     return saved if not saved.complete and replace(saved, rows=()) == study else study
 
 
-def measure(folder: Path, study: Scaling, repeats: int) -> Iterator[Scaling]:
+def measure(folder: Path, job: Job, study: Scaling, repeats: int) -> Iterator[Scaling]:
     """Run the rows that are missing, and yield the study after each."""
     for case in with_progress(study.plan[len(study.rows) :], str):
-        job = Job(
-            grid=case.grid,
-            method=study.method,
-            ranks=case.ranks,
-            threads=case.threads,
-            tol=study.tol,
-            max_iter=study.max_iter,
-            assignments=study.assignments,
-            launcher=study.launcher,
-        )
+        job = replace(job, grid=case.grid, ranks=case.ranks, threads=case.threads)
         started = time.monotonic()
         runs = [run_solver(folder, job)]
         while len(runs) < repeats and time.monotonic() - started < _REPEAT_SECONDS:
@@ -152,7 +145,7 @@ def timing(study: Scaling, case: Case, runs: Sequence[Summary]) -> Timing:
     """The fastest of the runs, compared with the first row of its table."""
     best = min(runs, key=_seconds)
     row = Timing(
-        case=case,
+        **asdict(case),
         process_grid=best.process_grid,
         iterations=best.iterations,
         converged=best.converged,
@@ -165,11 +158,10 @@ def timing(study: Scaling, case: Case, runs: Sequence[Summary]) -> Timing:
         oversubscribed=any(_SHARED_CORES in note for note in best.notes),
         notes=tuple(note for note in best.notes if _SHARED_CORES not in note),
     )
-    first = next((each for each in study.rows if _table(each.case) == _table(case)), row)
+    first = grouped(study).get((case.series, case.grid), [row])[0]
     if (row.converged and first.converged) or row.iterations == first.iterations:
         speedup = first.seconds / row.seconds
-        growth = case.ranks * case.threads / (first.case.ranks * first.case.threads)
-        return replace(row, speedup=speedup, efficiency=speedup / growth)
+        return replace(row, speedup=speedup, efficiency=speedup * first.cores / case.cores)
     return row
 
 
@@ -177,14 +169,12 @@ def grouped(study: Scaling) -> dict[tuple[str, Grid], list[Timing]]:
     """The rows by series and grid."""
     groups: dict[tuple[str, Grid], list[Timing]] = {}
     for row in study.rows:
-        groups.setdefault(_table(row.case), []).append(row)
+        groups.setdefault((row.series, row.grid), []).append(row)
     return groups
 
 
 def scaling_json(study: Scaling) -> str:
-    record = {"format": FORMAT, "complete": study.complete, **asdict(study)}
-    record["rows"] = [row.pop("case") | row for row in record["rows"]]
-    return strict_json(record)
+    return strict_json({"format": FORMAT, "complete": study.complete, **asdict(study)})
 
 
 def save_scaling(study: Scaling, path: Path) -> None:
@@ -199,50 +189,13 @@ def load_scaling(path: Path) -> Scaling:
             raise InputError(f"{path} was written by a newer pfdgen: upgrade to read it")
         if not record["rows"]:
             raise InputError(f"{path} has no finished rows")
-        return Scaling(
-            name=str(record["name"]),
-            spec=str(record["spec"]),
-            method=str(record["method"]),
-            tol=record["tol"],
-            max_iter=record["max_iter"],
-            launcher=record["launcher"],
-            assignments=tuple(map(str, record["assignments"])),
-            machine={key: str(value) for key, value in record["machine"].items()},
-            plan=tuple(map(_read_case, record["plan"])),
-            rows=tuple(map(_read_timing, record["rows"])),
-        )
+        return Scaling(**read_fields(Scaling, record))
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}") from error
     except InputError:
         raise
     except (AttributeError, KeyError, TypeError, ValueError) as error:
         raise InputError(f"{path} is not a whole result of `pfdgen scale -o FILE.json`") from error
-
-
-def _read_case(record: Mapping[str, Any]) -> Case:
-    m, n = map(int, record["grid"])
-    return Case(str(record["series"]), (m, n), int(record["ranks"]), int(record["threads"]))
-
-
-def _read_timing(record: Mapping[str, Any]) -> Timing:
-    px, py = map(int, record["process_grid"])
-    return Timing(
-        case=_read_case(record),
-        process_grid=(px, py),
-        iterations=int(record["iterations"]),
-        converged=bool(record["converged"]),
-        stop=str(record["stop"]),
-        seconds=math.nan if record["seconds"] is None else float(record["seconds"]),
-        runs=int(record["runs"]),
-        speedup=None if record["speedup"] is None else float(record["speedup"]),
-        efficiency=None if record["efficiency"] is None else float(record["efficiency"]),
-        oversubscribed=bool(record["oversubscribed"]),
-        notes=tuple(map(str, record["notes"])),
-    )
-
-
-def _table(case: Case) -> tuple[str, Grid]:
-    return case.series, case.grid
 
 
 def _seconds(summary: Summary) -> float:

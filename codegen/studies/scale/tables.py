@@ -10,8 +10,8 @@ _HEADERS = ("grid", "ranks", "threads", "blocks", "iter", "seconds", "speed-up",
 def scaling_tables(study: Scaling) -> list[Table]:
     """A table for each series, with the grids one below another."""
     tables = []
-    for series in dict.fromkeys(row.case.series for row in study.rows):
-        rows = [row for row in study.rows if row.case.series == series]
+    for series in dict.fromkeys(row.series for row in study.rows):
+        rows = [row for row in study.rows if row.series == series]
         title = ", ".join([study.name, *study.assignments, study.method])
         table = Table(
             title=f"{title}: {series}" if series else title,
@@ -32,9 +32,9 @@ def marks(row: Timing) -> list[str]:
 
 def _cells(row: Timing) -> tuple[str, ...]:
     return (
-        grid_text(row.case.grid),
-        str(row.case.ranks),
-        str(row.case.threads),
+        grid_text(row.grid),
+        str(row.ranks),
+        str(row.threads),
         grid_text(row.process_grid),
         str(row.iterations),
         f"{row.seconds:.4f}" if row.seconds < 10 else f"{row.seconds:.1f}",

@@ -1,9 +1,9 @@
 """What `pfdgen show` prints: text, a LaTeX document or JSON."""
 
-import json
 import re
 import textwrap
 
+from pfdgen.runtime.printing import strict_json
 from pfdgen.studies.show.markup import escape_latex
 from pfdgen.studies.show.sections import Section
 from pfdgen.symbolic import Scheme, formula_text
@@ -97,4 +97,4 @@ def as_json(scheme: Scheme, sections: tuple[Section, ...]) -> str:
             for section in sections
         ],
     }
-    return json.dumps(description)
+    return strict_json(description)
