@@ -130,9 +130,10 @@ def test_repeating_a_schedulers_signal_loses_nothing(job, tmp_path, number):
     ],
 )
 def test_pfdgen_run_passes_signals_on(job, tmp_path, monkeypatch, library, number, to_all):
-    if library == "openmpi" and not shutil.which("mpirun.openmpi"):
-        pytest.skip("Debian's Open MPI is not installed")
-    monkeypatch.setenv("MPI4PY_MPIABI", library)
+    if library == "openmpi":
+        if not shutil.which("mpirun.openmpi"):
+            pytest.skip("Debian's Open MPI is not installed")
+        monkeypatch.setenv("MPI4PY_MPIABI", library)
     process, pids = job(2, through_pfdgen=True)
     for pid in [*descendants(process.pid) * to_all, process.pid]:
         with suppress(ProcessLookupError):
@@ -182,7 +183,7 @@ def test_ranks_that_saw_different_builds_run_the_first_ones(built, tmp_path):
     first = solver_command(old, 1, [*options, f"--output={tmp_path / 'u.npz'}"])
     alone = json.loads(subprocess.check_output(first))
     options.append(f"--start={tmp_path / 'u.npz'}")
-    command = solver_command(old, 1, options, "mpiexec -n {ranks}")
+    command = solver_command(old, 1, options, "mpiexec.hydra -n {ranks}")
     command += [":", "-n", "1", *solver_command(new, 1, options)]
     together = json.loads(subprocess.check_output(command, timeout=120))
     assert (together["ranks"], together["iterations"]) == (2, 0)
