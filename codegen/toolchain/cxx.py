@@ -23,12 +23,15 @@ _HOW_TO_INSTALL = (
 )
 _SEARCH_PATHS = ("CPATH", "CPLUS_INCLUDE_PATH", "LIBRARY_PATH", "COMPILER_PATH", "GCC_EXEC_PREFIX")
 _PLAIN_PROGRAM = "#include <optional>\nint probe() { return *std::optional<int>(0); }\n"
-_OPENMP_PROGRAM = """#include <omp.h>
+_OPENMP_PROGRAM = (
+    _PLAIN_PROGRAM
+    + """#include <omp.h>
 #ifndef _OPENMP
 #error OpenMP is off
 #endif
-int probe() { return omp_get_max_threads(); }
+int threads() { return omp_get_max_threads(); }
 """
+)
 
 # The macros for instruction sets that a compiler may use unasked, and Linux's names for those.
 _FEATURES = {
@@ -157,12 +160,12 @@ def _choose_flags(
         command = [*program, "-Werror", *options, "-fsyntax-only", "-x", "c++", os.devnull]
         return run_tool(command, scratch).returncode == 0
 
-    if (plain := build(_PLAIN_PROGRAM)).returncode:
+    openmp = next((way for way in flags.OPENMP if not build(_OPENMP_PROGRAM, *way).returncode), ())
+    if not openmp and (plain := build(_PLAIN_PROGRAM)).returncode:
         raise SetupError(
             f"{program[0]} cannot build a trivial C++17 library:\n{plain.stdout.strip()}\n"
             f"Check CXX, CXXFLAGS and LDFLAGS. {_HOW_TO_INSTALL}"
         )
-    openmp = next((way for way in flags.OPENMP if not build(_OPENMP_PROGRAM, *way).returncode), ())
     if not openmp:
         raise SetupError(
             f"{program[0]} cannot build OpenMP code. Install its OpenMP library (for Clang, "
@@ -171,6 +174,7 @@ def _choose_flags(
     targeted = any(flag.startswith(("-march=", "-mcpu=")) for flag in program + user_flags)
     native = [] if targeted else [flag for flag in flags.NATIVE if accepts(flag)][:1]
     # Some flags are accepted only in company: -fassociative-math needs the two that follow it.
-    tuning = [flag for flag in flags.TUNING if accepts("-w", flag)]
+    takes_all = accepts("-w", *flags.TUNING)
+    tuning = [flag for flag in flags.TUNING if takes_all or accepts("-w", flag)]
     report = [flag for flag in flags.REPORT if accepts(flag)][:1]
     return [*program, *native, *tuning, *user_flags, *flags.REQUIRED, *openmp, *report]

@@ -10,13 +10,17 @@ _MARK = "# vectorised"
 _PRAGMAS = '_Pragma("clang loop vectorize(assume_safety)") _Pragma("GCC ivdep")'
 _PREFETCH_CALL = r"pythonic::types::call\(prefetch\(\), (\w+), (\w+)\)"
 _PREFETCH = r"__builtin_prefetch((const char *)&\1.fast(\2) + 768)"  # bytes ahead
+# A function with a marked loop is compiled once, and not again inside each of its callers.
+_DEFINITION = re.compile(
+    r"(?m)^    inline(?=\n.*::operator\(\).*\n    {\n(?:(?!    }).*\n)*?.*_Pragma)"
+)
 
 
 def marked_loops(source: str, cpp: str) -> list[int]:
     """The lines of `cpp`, from 1, that start the loops which `source` marks as vectorised."""
     lines = source.splitlines()
     ours = _loops_by_function(lines, r"^def (\w+)", r"\s*for .* in range")
-    theirs = _loops_by_function(cpp.splitlines(), r"(\w+)::operator\(\)", r".*\bfor \(long")
+    theirs = _loops_by_function(cpp.splitlines(), r"(\w+)::operator\(\)", r".*\bfor \((long|auto)")
     return [
         translated
         for function, starts in ours.items()
@@ -31,7 +35,7 @@ def add_hints(source: str, cpp: str) -> str:
     lines = re.sub(_PREFETCH_CALL, _PREFETCH, cpp).splitlines(keepends=True)
     for number in marked_loops(source, cpp):
         lines[number - 1] = lines[number - 1].replace("for (", f"{_PRAGMAS} for (", 1)
-    return "".join(lines)
+    return _DEFINITION.sub("    [[gnu::noinline]] inline", "".join(lines))
 
 
 def _loops_by_function(lines: list[str], function: str, loop: str) -> dict[str, list[int]]:

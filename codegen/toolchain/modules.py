@@ -18,13 +18,14 @@ from pfdgen.toolchain.cache import cached
 from pfdgen.toolchain.cxx import Compiler, find_compiler, python_includes, run_tool
 from pfdgen.toolchain.files import digest, read_if_present
 from pfdgen.toolchain.flags import PREFETCH
-from pfdgen.toolchain.prelude import PRELUDE
 
 _log = logging.getLogger(__name__)
 
 # A process of its own lets modules translate in parallel, and keeps Pythran out of this one.
 _TRANSLATOR = Path(__file__).with_name("translate.py")
 _TRANSLATE = (sys.executable, "-P", "-X", "utf8", str(_TRANSLATOR))
+_LEAN = _TRANSLATOR.with_name("lean.hpp")
+_VECTOR_MATH = _TRANSLATOR.with_name("vector_math.hpp")
 
 
 @dataclass(frozen=True)
@@ -44,6 +45,11 @@ class Binary:
         """The C++ that Pythran wrote."""
         return self.path.with_name(f"{self.name}.cpp").read_text(encoding="utf-8")
 
+    @property
+    def lean_errors(self) -> bytes | None:
+        """Why lean.hpp was not enough for this module, or None if it was."""
+        return read_if_present(self.path.with_name("lean.txt"))
+
 
 def compile_module(name: str, source: str) -> Binary:
     """Compile one Pythran module, or find it in the cache."""
@@ -57,7 +63,7 @@ def compile_modules(sources: Mapping[str, str], compiler: Compiler) -> list[Bina
     def compile_one(name: str) -> Binary:
         source = sources[name]
         key = digest(name, source, setting)
-        entry = cached("modules", key, partial(_compile, name, source, compiler, setting))
+        entry = cached("modules", key, partial(_compile, name, source, compiler))
         return Binary(name, entry / f"{name}.so")
 
     with ThreadPoolExecutor(available_cores()) as pool:
@@ -70,40 +76,32 @@ def _describe_translator() -> list[str | bytes]:
     settings = Path(os.environ.get("PYTHRANRC", os.path.join(home, ".pythranrc")))
     return [
         sys.version,
-        PRELUDE,
         repr(PREFETCH),
-        _TRANSLATOR.read_bytes(),
-        Path(loops.__file__).read_bytes(),
+        *(Path(file).read_bytes() for file in (_TRANSLATOR, _LEAN, _VECTOR_MATH, loops.__file__)),
         EXTENSION_SUFFIXES[0],
         *(metadata.version(package) for package in ("pythran", "numpy")),
         read_if_present(settings) or b"",
     ]
 
 
-def _compile(name: str, source: str, compiler: Compiler, setting: str, scratch: Path) -> None:
+def _compile(name: str, source: str, compiler: Compiler, scratch: Path) -> None:
     _log.info("compiling %s", name)
     command = [*compiler.command, *(f"-I{folder}" for folder in _include_folders())]
+    command += PREFETCH.get(name, ()) if compiler.is_gcc else ()
+    files = ["-include", str(_VECTOR_MATH), f"{name}.cpp", *compiler.link_flags, "-o", f"{name}.so"]
     (scratch / f"{name}.py").write_text(source, encoding="utf-8")
-    _run_step("Pythran", [*_TRANSLATE, f"{name}.py", "-o", f"{name}.cpp"], name, scratch)
+    _run_step("Pythran", [*_TRANSLATE, name], name, scratch)
     cpp = scratch / f"{name}.cpp"
-    cpp.write_text(loops.add_hints(source, cpp.read_text("utf-8")), "utf-8")
-    if compiler.is_gcc:
-        command += ["-include", str(_precompile_prelude(command, setting))]
-        command += PREFETCH.get(name, ())
-    command += [f"{name}.cpp", *compiler.link_flags]
-    report = _run_step("the C++ compiler", [*command, "-o", f"{name}.so"], name, scratch)
+    code = loops.add_hints(source, cpp.read_text("utf-8"))
+    cpp.write_text(code.replace("#include <pythonic/", "// <pythonic/"), "utf-8")
+    lean = run_tool([*command, "-include", str(_LEAN), *files], scratch)
+    report = lean.stdout
+    if lean.returncode:
+        _log.info("compiling %s again, with all of Pythran's library", name)
+        (scratch / "lean.txt").write_text(report, encoding="utf-8")
+        cpp.write_text(code, "utf-8")
+        report = _run_step("the C++ compiler", [*command, *files], name, scratch)
     (scratch / "report.txt").write_text(report, encoding="utf-8")
-
-
-def _precompile_prelude(command: Sequence[str], setting: str) -> Path:
-    """The prelude's header. GCC reads the text if the compiled form is absent or does not fit."""
-
-    def precompile(scratch: Path) -> None:
-        (scratch / "prelude.hpp").write_text(PRELUDE)
-        if run_tool([*command, "-c", "prelude.hpp", "-o", "prelude.hpp.gch"], scratch).returncode:
-            (scratch / "prelude.hpp.gch").unlink(missing_ok=True)
-
-    return cached("preludes", setting, precompile) / "prelude.hpp"
 
 
 def _include_folders() -> list[str]:

@@ -1,13 +1,56 @@
-"""Pythran's translator to C++, without the work that our kernels do not need. Run as a script."""
+"""Pythran's translator to C++, without the work that our kernels do not need.
 
+Run as a script: translate.py NAME turns NAME.py into NAME.cpp.
+"""
+
+import ast
 import gc
+import os
 import sys
+from pathlib import Path
 
-# The kernels are written as they should run, so the C++ compiler does all the optimising. Pythran's
-# other passes would take most of a build's time, and on some formulas they never finish.
-_PASSES = ("-p", "pythran.optimizations.Square")
-# No kernel changes the type of an argument, and allowing for that costs g++ up to a minute.
-_TYPING = ("--config", "typing.max_interprocedural_combiner=0")
+# Passes that cost half of a translation, and the syntax without which they find nothing to do.
+_IDLE_PASSES = (
+    "ComprehensionPatterns ExpandImportAll ListCompToGenexp NormalizeException NormalizeIsNone "
+    "NormalizeStaticIf NormalizeTypeIs RemoveComprehension RemoveDeadFunctions RemoveFStrings "
+    "RemoveLambdas RemoveNamedArguments RemoveNestedFunctions SplitStaticExpression"
+)
+_RARE_SYNTAX = (
+    ast.comprehension,
+    ast.keyword,
+    ast.Lambda,
+    ast.JoinedStr,
+    ast.Try,
+    ast.Is,
+    ast.IsNot,
+)
+
+
+def _is_rare(node: ast.AST) -> bool:
+    match node:
+        case ast.FunctionDef():
+            return node.col_offset > 0
+        case ast.Name(id="isinstance" | "type" | "map" | "filter") | ast.alias(name="*"):
+            return True
+    return isinstance(node, _RARE_SYNTAX)
+
+
+def _skip_idle_passes() -> None:
+    import inspect
+
+    # On import Pythran reads the keywords of 600 functions, and passes over those where this fails.
+    del inspect.getfullargspec
+    from pythran import toolchain
+    from pythran.passmanager import PassManager
+
+    apply = PassManager.apply
+
+    def apply_if_needed(self: object, step: type, node: object, *times: object) -> object:
+        idle = step.__name__ in _IDLE_PASSES.split()
+        return (False, node) if idle else apply(self, step, node, *times)
+
+    PassManager.apply = apply_if_needed
+    toolchain.infer_packages = lambda tree, _: tree  # for modules that are passed as arguments
 
 
 def _forget_repeats() -> None:
@@ -26,12 +69,25 @@ def _forget_repeats() -> None:
     TypeDependencies.visit = visit_once
 
 
+def _translate(name: str) -> None:
+    source = Path(f"{name}.py").read_text()
+    if not any(map(_is_rare, ast.walk(ast.parse(source)))):
+        _skip_idle_passes()
+    _forget_repeats()
+    from pythran import generate_cxx, spec_parser
+    from pythran.config import cfg
+
+    # No kernel changes the type of an argument, and allowing for that costs g++ up to a minute.
+    cfg.set("typing", "max_interprocedural_combiner", "0")
+    # The kernels are written as they should run, so the C++ compiler does all the optimising.
+    # Pythran's other passes would take most of a build's time, and on some formulas never finish.
+    module, _ = generate_cxx(name, source, spec_parser(source), ["Square"])
+    Path(f"{name}.cpp").write_text(str(module))
+
+
 if __name__ == "__main__":
     gc.disable()
-    sys.modules["scipy"] = None  # type: ignore[assignment]  # Pythran would import it if it could
-
-    from pythran.run import run
-
-    _forget_repeats()
-    sys.argv += ["-E", *_PASSES, *_TYPING]
-    run()
+    os.environ["OPENBLAS_NUM_THREADS"] = "1"
+    sys.modules.update(dict.fromkeys(("scipy", "omp")))  # Pythran would import them if it could
+    _translate(sys.argv[1])
+    os._exit(0)  # freeing Pythran's trees takes a tenth of the time
