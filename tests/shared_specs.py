@@ -180,3 +180,31 @@ FIELD = {
     },
     "probes": [[512400.75, 25]],
 }
+
+# A straight layer at any angle, a ring, and a round heater. By default none of them is there.
+_RADIUS = "sqrt((x - x0)^2 + (y - y0)^2)"
+OBLIQUE = _switchable(
+    {
+        "domain": {"x": [0, 1], "y": [0, 1]},
+        "parameters": {"x0": 0.5, "y0": 0.5, "k_layer": 1, "k_ring": 1}
+        | dict.fromkeys(("a", "b", "c", "width", "inner", "outer", "heater", "heat"), 0),
+        "k": "where(abs(a*(x - 0.5) + b*(y - 0.5) - c) < width/2, k_layer, "
+        f"where(inner <= {_RADIUS} < outer, k_ring, 1))",
+        "F": f"where({_RADIUS} < heater, heat, 0)",
+    },
+    SIDES,
+    value="1",
+)
+
+# Diagonal cracks, 1e-4 wide along y.
+SLEEVE = {
+    "domain": {"x": [0, 1], "y": [0, 1]},
+    "parameters": {"turns": 1},
+    "k": "where(cos(2*pi*turns*(y - x - 0.3)) > cos(pi*turns*1e-4), 1e4, 1)",
+    "boundary": {
+        "left": {"type": "dirichlet", "value": 1},
+        "right": "dirichlet",
+        "bottom": "periodic",
+        "top": "periodic",
+    },
+}

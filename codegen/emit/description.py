@@ -7,12 +7,15 @@ from typing import Any
 import sympy
 
 from pfdgen.emit.fields import piece_field
+from pfdgen.emit.formulas import Formulas
 from pfdgen.emit.kernels import Kernels
 from pfdgen.spec.problem import Place, X, Y
 from pfdgen.symbolic.scheme import Condition, Datum, Scheme
 
 
-def describe_problem(scheme: Scheme, fields: Mapping[str, Datum], plan: Kernels) -> dict[str, Any]:
+def describe_problem(
+    scheme: Scheme, fields: Mapping[str, Datum], plan: Kernels, formulas: Formulas
+) -> dict[str, Any]:
     problem = scheme.problem
     numbers = {name: number for number, name in enumerate(fields)}
 
@@ -41,11 +44,12 @@ def describe_problem(scheme: Scheme, fields: Mapping[str, Datum], plan: Kernels)
         "fields": [
             {
                 "place": _place(datum.place),
-                "jumps": bool(datum.switches),
+                "levels": formulas.levels_of[name],
                 "varies": _varies(datum.expr),
             }
-            for datum in fields.values()
+            for name, datum in fields.items()
         ],
+        "degrees": list(formulas.degrees.values()),
         "coefficients": {
             "kx": numbers["kx"],
             "ky": numbers["ky"],

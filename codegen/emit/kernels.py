@@ -1,23 +1,18 @@
 """Deciding what the kernels of a problem compute, as records for the templates."""
 
-import re
 from collections.abc import Mapping
-from contextlib import suppress
 from dataclasses import dataclass
 
 import sympy
 
 from pfdgen.emit.header import HeaderLine, write_header
-from pfdgen.emit.printer import MATH_FUNCTIONS, UnprintableError, print_code
+from pfdgen.emit.printer import MATH_FUNCTIONS, Assignments, called_functions, print_code
 from pfdgen.spec.problem import SIDES, X, Y
 from pfdgen.symbolic import box
 from pfdgen.symbolic.scheme import Datum, Scheme
 
-Assignments = tuple[tuple[str, str], ...]
-
 # A coefficient with more operations than this at each node is cheaper to load than to compute.
 _CHEAP = 12
-_PRIME = 1_000_000_007
 
 # The stencil's entries: their coefficient, and where a table of that holds them.
 _ENTRIES = {
@@ -55,18 +50,6 @@ _INTERIOR = {
 
 
 @dataclass(frozen=True)
-class Function:
-    """A formula as a function of x, y and some parameters. One with jumps has a `region`."""
-
-    name: str
-    parameters: tuple[str, ...]
-    assignments: Assignments
-    code: str
-    on_axis: str | None
-    region: str | None
-
-
-@dataclass(frozen=True)
 class SideTerms:
     """What a side adds to the equations of its nodes."""
 
@@ -81,9 +64,6 @@ class Kernels:
     header: tuple[HeaderLine, ...]
     axisymmetric: bool
     stencil_calls: tuple[str, ...]
-    formula_calls: tuple[str, ...]
-    parameters: tuple[str, ...]
-    fields: tuple[Function, ...]
     tabulated: tuple[str, ...]
     keeps_load: bool
     reacts: bool
@@ -109,17 +89,13 @@ def plan_kernels(scheme: Scheme, fields: Mapping[str, Datum]) -> Kernels:
     used = set().union(*(expr.free_symbols for expr in entries.values())) | {box.SIZE_X}
     parameters = [parameter.symbol for parameter in scheme.problem.parameters]
     scalars = _ROW_GEOMETRY | {p: f"parameters[{n}]" for n, p in enumerate(parameters)}
-    functions = tuple(_function(name, datum, parameters) for name, datum in fields.items())
     uniform = {entry: expr.xreplace(_INTERIOR) for entry, expr in entries.items()}
     steps = [step for step in _STEPS if any(expr.has(step) for expr in uniform.values())]
     interior = _node(uniform)
     return Kernels(
         header=write_header(scheme),
         axisymmetric=scheme.problem.axisymmetric,
-        stencil_calls=_calls(repr(interior)),
-        formula_calls=_calls(repr(functions)),
-        parameters=tuple(p.name for p in parameters),
-        fields=functions,
+        stencil_calls=called_functions(repr(interior)),
         tabulated=tabulated,
         keeps_load=_is_slow(scheme.source),
         reacts="reaction" in entries,
@@ -129,11 +105,6 @@ def plan_kernels(scheme: Scheme, fields: Mapping[str, Datum]) -> Kernels:
         boundary=_node(entries),
         sides=tuple(_side_terms(scheme, number) for number in range(4)),
     )
-
-
-def _calls(code: str) -> tuple[str, ...]:
-    called = set(re.findall(r"(\w+)\(", code))
-    return tuple(sorted(called & {*MATH_FUNCTIONS.values(), "pow", "sqrt", "where"}))
 
 
 def _needs_table(scheme: Scheme, datum: Datum) -> bool:
@@ -146,10 +117,12 @@ def _needs_table(scheme: Scheme, datum: Datum) -> bool:
 
 
 def _is_slow(datum: Datum) -> bool:
-    """Whether sampling takes an average, or several library calls, at each node."""
+    """Whether sampling takes an average, or several library calls at each node."""
     calls = datum.expr.atoms(*MATH_FUNCTIONS)
     powers = [power for power in datum.expr.atoms(sympy.Pow) if not (2 * power.exp).is_Integer]
-    return bool(datum.switches) or sum(call.has(Y) for call in (*calls, *powers)) > 1
+    return (
+        bool(datum.switches) or sum(call.has(X) and call.has(Y) for call in (*calls, *powers)) > 1
+    )
 
 
 def _cost(expr: sympy.Basic) -> int:
@@ -167,36 +140,6 @@ def _node(entries: Mapping[str, sympy.Expr]) -> Assignments:
     used = set().union(*(expr.free_symbols for expr in entries.values()))
     geometry = [(s.name, code) for s, code in _COLUMN_GEOMETRY.items() if s in used]
     return (*geometry, *((entry, print_code(expr)) for entry, expr in entries.items()))
-
-
-def _function(name: str, datum: Datum, parameters: list[sympy.Symbol]) -> Function:
-    shared, expr = [], datum.expr
-    # cse would share conditions too, and the parts are declared as floats.
-    if not expr.has(sympy.Piecewise):
-        shared, (expr,) = sympy.cse(expr, sympy.numbered_symbols("part", start=1))
-    parts = [datum.expr, *datum.switches, *([] if datum.on_axis is None else [datum.on_axis])]
-    used = set().union(*(part.free_symbols for part in parts))
-    return Function(
-        name=name,
-        parameters=tuple(p.name for p in parameters if p in used),
-        assignments=tuple((symbol.name, print_code(part)) for symbol, part in shared),
-        code=print_code(expr),
-        on_axis=None if datum.on_axis is None else print_code(datum.on_axis),
-        region=_region(datum.switches) if datum.switches else None,
-    )
-
-
-def _region(switches: tuple[sympy.Rel, ...]) -> str:
-    """The signs of the slopes reveal a layer or an inclusion that is thinner than a cell."""
-    tests = [print_code(switch) for switch in switches]
-    for switch in switches:
-        for coordinate in (X, Y):
-            slope = (switch.lhs - switch.rhs).diff(coordinate)
-            if slope.has(X, Y):
-                with suppress(UnprintableError):
-                    tests.append(f"({print_code(slope)} > 0)")
-    unique = dict.fromkeys(tests)
-    return " + ".join(f"{pow(2, n, _PRIME)} * {test}" for n, test in enumerate(unique))
 
 
 def _side_terms(scheme: Scheme, number: int) -> SideTerms:

@@ -4,8 +4,12 @@ Only the nodes listed here can be printed, and every number is a float, so the c
 integers and holds nothing but what the expression means.
 """
 
+import re
+
 import sympy
 from sympy.logic.boolalg import BooleanAtom
+
+Assignments = tuple[tuple[str, str], ...]
 
 MATH_FUNCTIONS = {
     getattr(sympy, name): name
@@ -39,6 +43,11 @@ def print_code(expr: sympy.Basic) -> str:
     if expr.is_Relational:
         return f"({print_code(expr.lhs)} {expr.rel_op} {print_code(expr.rhs)})"
     return _call(expr)
+
+
+def called_functions(code: str) -> tuple[str, ...]:
+    called = set(re.findall(r"(\w+)\(", code))
+    return tuple(sorted(called & {*MATH_FUNCTIONS.values(), "pow", "sqrt", "where"}))
 
 
 def _call(expr: sympy.Basic) -> str:

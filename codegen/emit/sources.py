@@ -8,6 +8,7 @@ import jinja2
 
 from pfdgen.emit.description import describe_problem
 from pfdgen.emit.fields import list_fields
+from pfdgen.emit.formulas import plan_formulas
 from pfdgen.emit.kernels import plan_kernels
 from pfdgen.runtime.methods.multigrid.cycles import ROBUST, SMOOTH, SWEEPS, Cycle
 from pfdgen.symbolic import Scheme
@@ -35,8 +36,9 @@ def emit_sources(scheme: Scheme) -> Sources:
     fields = list_fields(scheme)
     plan = plan_kernels(scheme, fields)
     kernels = _render("problem/kernels.py.j2", kernels=plan)
-    formulas = _render("problem/formulas.py.j2", kernels=plan)
-    description = describe_problem(scheme, fields, plan)
+    sampled = plan_formulas(fields, list(scheme.problem.defaults))
+    formulas = _render("problem/formulas.py.j2", kernels=plan, formulas=sampled)
+    description = describe_problem(scheme, fields, plan, sampled)
     return Sources(
         visible={
             "solve.py": _render("problem/solve.py.j2", kernels=plan),

@@ -13,8 +13,12 @@ class Field(NamedTuple):
 
     number: int
     place: str
-    jumps: bool
+    levels: list[int]  # the functions at whose zeros it may jump
     varies: bool  # other than by jumps
+
+    @property
+    def jumps(self) -> bool:
+        return bool(self.levels)
 
 
 class Piece(NamedTuple):
@@ -35,6 +39,7 @@ class Model(NamedTuple):
     probes: list[list[float]]
     coefficients: dict[str, Field]  # kx, ky, q and F
     exact: Field | None
+    degrees: dict[int, list[int]]  # of each level, in x and in y; 3 stands for any other function
     tabulated: list[str]  # the coefficients that the kernels read from arrays
     keeps_load: bool  # F is too slow to sample again for each true residual
     sides: dict[str, list[Piece]]
@@ -92,6 +97,7 @@ def read_model(build: Path) -> Model:
         probes=data["probes"],
         coefficients={name: fields[number] for name, number in data["coefficients"].items()},
         exact=optional(data["exact"]),
+        degrees=dict(enumerate(data["degrees"], len(fields))),
         tabulated=data["tabulated"],
         keeps_load=data["keeps_load"],
         sides={side: [piece(entry) for entry in data["sides"][side]] for side in SIDES},

@@ -7,7 +7,7 @@ from contextlib import suppress
 import pytest
 
 from pfdgen.runtime.discrete.axis import points_at
-from pfdgen.runtime.discrete.sampler import Sampler
+from pfdgen.runtime.discrete.formulas import Formulas
 from pfdgen.runtime.host.binaries import load_module
 from pfdgen.runtime.model import read_model
 
@@ -96,7 +96,11 @@ def compiled(built):
     model, module = read_model(build), load_module(build, "formulas")
 
     def value(field, x, y, a):
-        return Sampler(model, module, [a])(field, points_at(x), points_at(y)).item()
+        return (
+            Formulas(module, [a])
+            .on_grid(field.number, points_at(x).table, points_at(y).table)
+            .item()
+        )
 
     return model, value
 

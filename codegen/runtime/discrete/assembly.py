@@ -12,6 +12,7 @@ from ..parallel.layout import Layout, split_at
 from ..parallel.partition import Partition, partition_grid
 from ..parallel.world import World
 from .axis import Axis
+from .formulas import Formulas
 from .grid import Grid
 from .sampler import Sampler
 from .system import System
@@ -53,6 +54,6 @@ def assemble_system(
             )
     x = Axis(model.domain[0], intervals[0], model.periodic(0), model.axisymmetric)
     y = Axis(model.domain[1], intervals[1], model.periodic(1), radial=False)
-    sample = Sampler(model, load_module(build, "formulas"), list(parameters.values()))
-    useful = min(layout.size // _NODES_PER_THREAD, len(layout.ranges[0]) // 4)
-    return System(Grid(sample, (x, y), layout, max(min(threads, useful), 1)), build)
+    threads = max(min(threads, layout.size // _NODES_PER_THREAD, len(layout.ranges[0]) // 4), 1)
+    formulas = Formulas(load_module(build, "formulas"), list(parameters.values()))
+    return System(Grid(Sampler(model, formulas, (x, y)), (x, y), layout, threads), build)

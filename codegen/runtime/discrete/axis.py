@@ -28,6 +28,20 @@ class Cells(NamedTuple):
             weights[self.seam] += self.far_half[WEIGHT]
         return weights
 
+    def runs(self, parts: int) -> list[slice]:
+        """The stretches, within equal parts, of adjacent cells that have a width and a weight."""
+        _, low, high, weight = self.table
+        used = (high > low) & (weight != 0)
+        joined = np.r_[False, used[:-1] & used[1:] & (high[:-1] == low[1:]), False]
+        joined[:: -(-len(used) // parts)] = False
+        starts, ends = np.flatnonzero(used & ~joined[:-1]), np.flatnonzero(used & ~joined[1:])
+        return [slice(start, end + 1) for start, end in zip(starts, ends, strict=True)]
+
+
+def edges_of(run: Array) -> Array:
+    """The ends of cells that follow one another."""
+    return np.append(run[LOW], run[HIGH, -1])
+
 
 def points_at(points: ArrayLike) -> Cells:
     """Cells of no width and unit weight."""
@@ -54,6 +68,8 @@ class Axis:
         self.ends, self.intervals, self.periodic, self.radial = ends, intervals, periodic, radial
         self.count = intervals if periodic else intervals + 1
         self.step = step = (ends[1] - ends[0]) / intervals
+        # An interface this close to the end of a cell lies on that end.
+        self.close = 1e-11 * step + 2e-15 * max(map(abs, ends))
         self.nodes = nodes = np.linspace(*ends, intervals + 1)
         faces = (nodes[:-1] + nodes[1:]) / 2
 
@@ -86,6 +102,14 @@ class Axis:
         """The links that lead to nodes from the ones before them, weighted by g / h."""
         before = np.asarray(positions) - 1
         return Cells(_take_inside(self._links, before % self.count if self.periodic else before))
+
+    def widen(self, run: Array, links: bool, margin: int) -> tuple[Array, int]:
+        """A run of cells with some of the axis's own at each end, and how many come before it."""
+        own = self._links if links else self._boxes
+        first = int(np.searchsorted(own[HIGH], run[LOW, 0], "right"))
+        last = np.searchsorted(own[LOW], run[HIGH, -1])
+        before = own[:, max(first - margin, 0) : first]
+        return np.hstack([before, run, own[:, last : last + margin]]), before.shape[1]
 
     def sample_end_inside(self, end: int) -> None:
         """Sample the box at one end (0 or 1) at its centre, and not at its node."""

@@ -124,11 +124,13 @@ class Grid:
         x, y = self.axes
         if x.periodic or y.periodic:
             return
-        fields = self.model.coefficients
         rims = [axis.boxes([0, 1, axis.intervals - 1, axis.intervals]) for axis in self.axes]
-        a = self.sample(fields["kx"], x.links([1, x.intervals]), rims[1])
-        b = self.sample(fields["ky"], rims[0], y.links([1, y.intervals]))
-        c = self.sample(fields["q"], rims[0], rims[1])
+        ends = [axis.links([1, axis.intervals]) for axis in self.axes]
+        cells = {"kx": (ends[0], rims[1]), "ky": (rims[0], ends[1]), "q": (rims[0], rims[1])}
+        a, b, c = (
+            self.sample.formulas.on_grid(self.model.coefficients[name].number, x.table, y.table)
+            for name, (x, y) in cells.items()
+        )
         for i in range(2):
             for j in range(2):
                 vertical, horizontal = self.sides[i], self.sides[2 + j]

@@ -1,34 +1,64 @@
-"""Evaluating the spec's formulas with its compiled kernel."""
-
-from types import ModuleType
+"""The spec's formulas on cells: their values at the cells' points, or their means if they jump."""
 
 import numpy as np
 
 from ..errors import InputError
 from ..model import Field, Model
 from ..parallel.layout import Array
-from .axis import POINT, Cells, points_at
+from .axis import POINT, Axis, Cells, points_at
+from .formulas import Formulas
+from .jumps.areas import average_areas
+from .jumps.crossings import Tracer
+from .jumps.layers import average_layers
+from .jumps.links import average_links
+
+_STRIP = 1 << 20  # cells that a thread averages at a time
 
 
 class Sampler:
-    def __init__(self, model: Model, formulas: ModuleType, parameters: list[float]) -> None:
-        self.model, self._sample = model, formulas.sample
-        self.parameters = np.array([*parameters, 0.0])  # Pythran refuses an empty array
+    def __init__(self, model: Model, formulas: Formulas, axes: tuple[Axis, Axis]) -> None:
+        self.model, self.formulas = model, formulas
+        self.tracer = Tracer(formulas, model.degrees, axes)
 
     def __call__(
         self, field: Field, x: Cells, y: Cells, out: Array | None = None, threads: int = 1
     ) -> Array:
-        """The field on every pair of cells, times their weights. One with jumps is averaged."""
-        if out is None:
-            out = np.empty((x.table.shape[1], y.table.shape[1]))
-        if out.size == 0:
-            return out
-        self._sample(field.number, out, x.table, y.table, self.parameters, threads)
+        """The field on every pair of cells, times their weights."""
+        out = self.formulas.on_grid(field.number, x.table, y.table, out, threads)
+        if field.jumps and out.size:
+            self._average(field, x, y, out, threads)
         if x.far_half is not None:
             out[x.seam] += self(field, Cells(x.far_half), y)
         if y.far_half is not None:
             out[:, y.seam] += self(field, Cells(x.table), Cells(y.far_half))
         return out
+
+    def _average(self, field: Field, x: Cells, y: Cells, out: Array, threads: int) -> None:
+        """Interfaces along the grid are treated exactly. Then come the cells that others cut."""
+        along = field.number if field.number < 2 else None  # the direction of a link
+        with np.errstate(all="ignore"):
+            average_layers(self.tracer, field, along, x.table, y.table, out)
+        if not self.tracer.oblique(field):
+            return
+
+        @np.errstate(all="ignore")
+        def average(rows: slice, columns: slice) -> None:
+            tables = x.table[:, rows], y.table[:, columns]
+            if along is None:
+                average_areas(self.tracer, field, tables, out[rows, columns])
+            else:
+                average_links(self.tracer, field, along, tables, out[rows, columns])
+
+        strips = threads * (1 + out.size // (threads * _STRIP))
+        blocks = [(rows, columns) for rows in x.runs(strips) for columns in y.runs(1)]
+        if threads == 1:
+            for block in blocks:
+                average(*block)
+        else:
+            from concurrent.futures import ThreadPoolExecutor
+
+            with ThreadPoolExecutor(threads) as pool:
+                list(pool.map(average, *zip(*blocks, strict=True)))
 
     def along(self, field: Field, normal: int, across: Cells, along: Cells) -> Array:
         """The field on a line of cells, which is one cell thick along the axis `normal`."""

@@ -132,6 +132,16 @@ class System:
         self.w += self.total(self.r) / self.survey.grounding
         return self.residual(self.w, self.r)
 
+    def is_uniform(self) -> bool:
+        """Whether a constant solves the problem, so that nothing flows."""
+        if self._base is not None or self.survey.singular or self.survey.negative_q:
+            return False
+        w, r = np.zeros((2, *self.layout.shape))
+        fixed = np.concatenate([side.value[side.fixed] for side in self.grid.sides])
+        w += fixed[0] if len(fixed) else self.total(self.grid.load(r)) / self.survey.grounding
+        residual = self.residual(w, r)
+        return residual.defect <= 4 * math.ulp(1.0) * residual.size
+
     def typical_flow(self) -> float:
         """What crosses a grid line along x plus one along y, judged from a few rows."""
         grid, (rows, columns) = self.grid, self.layout.owned
@@ -164,7 +174,7 @@ class System:
         return (
             *geometry,
             grid.axes[1].step,
-            grid.sample.parameters,
+            grid.sample.formulas.parameters,
             bounds,
             *self._tables.values(),
             self.threads,

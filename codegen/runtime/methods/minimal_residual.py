@@ -5,13 +5,18 @@ import math
 import numpy as np
 
 from ..discrete.system import Residual, System
-from .contract import TRUSTED, Outcome, rounding_note
+from .contract import CONVERGED, TRUSTED, Outcome, rounding_note
 from .monitor import Monitor
 
 # The course's tolerance is absolute. It says nothing about a solution with a smaller norm.
 _SMALL_NORM = 1e-3
 # The rate of convergence is measured over this many iterations at least.
 _WINDOW = 16
+_HIDDEN = 100
+_DOMINATED = (
+    "mr's steps are small only because k, q or α is huge somewhere, and u is not yet right "
+    "elsewhere; use the method multigrid"
+)
 
 
 class MinimalResidual:
@@ -44,6 +49,9 @@ class MinimalResidual:
                 stop, remaining = self._iterate(start, bound, monitor)
                 size = self._norm_of_solution()
         residual = system.residual(system.w, system.r)
+        # A Jacobi step would move u by far more than the rule allows: a few large terms set τ.
+        if stop in CONVERGED and residual.defect > max(_HIDDEN * tol, 1e-3) * residual.size:
+            return Outcome("stagnation", residual, (_DOMINATED,))
         # A second-order scheme's own relative error is seldom below this.
         scheme_error = 0.1 / math.prod(axis.intervals for axis in system.grid.axes)
         if stop == "rounding":

@@ -41,7 +41,8 @@ def _excess(system: System, residual: Residual, size: float, tol: float) -> floa
     # Differences in u below its rounding drive no flow to speak of, even where the links are weak.
     rounding = 4 * math.ulp(1.0) * size * system.survey.weakest
     allowed = max(_FLOW_SLACK * tol * system.typical_flow(), rounding)
+    settled = residual.norm <= allowed or not allowed or system.is_uniform()
     return max(
-        residual.norm / allowed if allowed else 0.0,
+        0.0 if settled else residual.norm / allowed,
         residual.defect / (_DEFECT_SLACK * tol * size) if size else 0.0,
     )

@@ -13,6 +13,7 @@ import numpy as np
 
 from ..discrete.axis import Axis, Cells, midpoints
 from ..discrete.grid import Grid
+from ..discrete.jumps.crowding import is_crowded
 from ..discrete.sides import Side, assemble_sides
 from ..discrete.system import Residual, System
 from ..discrete.totals import add_up
@@ -63,6 +64,7 @@ def find_doubts(
         )
         if abs(sums.on_grid - sums.finer) > allowed * max(sums.on_grid, sums.finer, sums.negligible)
     }
+    doubts |= {doubt.subject: doubt for doubt in _crowded_interfaces(grid)}
     # An unfinished iteration, or rounding where nothing flows, says nothing about the grid.
     unsettled = grid.model.revolution * math.sqrt(grid.unknowns) * residual.norm
     if doubts or not figures.outflow.strain > allowed / 3 * flow > unsettled:
@@ -81,6 +83,16 @@ def _volume_sums(system: System, flow: float) -> Iterator[_Sums]:
             label = f"{field.place}: |{name}| adds up to"
             here = factor * system.world.sum(total)[0]
             yield _Sums(name, label, here, factor * finer, _NOISE * flow * (name == "F"))
+
+
+def _crowded_interfaces(grid: Grid) -> Iterator[Doubt]:
+    for name, field in grid.model.coefficients.items():
+        if field.jumps and is_crowded(grid.sample.tracer, field):
+            yield Doubt(
+                name[0],
+                f"{field.place}: has a pattern that is finer than this grid can represent, so u "
+                "and the outflows are in doubt. Use a finer grid, or the pattern's effective value",
+            )
 
 
 def _finer_cells(grid: Grid, number: int) -> Cells:

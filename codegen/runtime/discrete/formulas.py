@@ -1,0 +1,53 @@
+"""The compiled formulas of a problem, at given values of its parameters."""
+
+from collections.abc import Callable
+from types import ModuleType
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..parallel.layout import Array
+
+
+class Formulas:
+    """Fields and levels go by their numbers."""
+
+    def __init__(self, module: ModuleType, parameters: list[float]) -> None:
+        self._module = module
+        self.parameters = np.array([*parameters, 0.0])  # Pythran refuses an empty array
+
+    def on_grid(
+        self, number: int, x: Array, y: Array, out: Array | None = None, threads: int = 1
+    ) -> Array:
+        """At the points of every pair of cells from two tables, times their weights."""
+        if out is None:
+            out = np.empty((x.shape[1], y.shape[1]))
+        if out.size:
+            tables = np.ascontiguousarray(x), np.ascontiguousarray(y)
+            self._module.sample(number, out, *tables, self.parameters, threads)
+        return out
+
+    def at(self, number: int, axis: int, along: Array, across: Array) -> Array:
+        """A field at scattered points, given by their coordinates along an axis and across it."""
+        return self._scattered(self._module.sample_points, number, axis, along, across)
+
+    def levels_at(self, levels: ArrayLike, axis: int, along: Array, across: Array) -> Array:
+        """The same for a level, or for one at each point."""
+        numbers = np.full(len(along), levels)
+        return self._scattered(self._module.sample_levels, numbers, axis, along, across)
+
+    def zeros(self, levels: Array, axis: int, across: Array, low: Array, high: Array) -> Array:
+        """Two columns of them, NaN where there is none. A level may turn once in its segment."""
+        out = np.full((len(levels), 2), np.nan)
+        if out.size:
+            self._module.cross(levels, out, axis, across, low, high, self.parameters)
+        return out
+
+    def _scattered(
+        self, kernel: Callable[..., None], what: ArrayLike, axis: int, along: Array, across: Array
+    ) -> Array:
+        out = np.empty(len(along))
+        if out.size:
+            x, y = map(np.ascontiguousarray, (across, along) if axis else (along, across))
+            kernel(what, out, x, y, self.parameters)
+        return out

@@ -1,0 +1,1 @@
+"""Averaging the formulas that jump, over the cells that their interfaces cut."""

@@ -1,0 +1,164 @@
+"""Where lines along the axes cross the zeros of level functions."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from ...model import Field
+from ...parallel.layout import Array
+from ..axis import Axis, points_at
+from ..formulas import Formulas
+
+_SLAB = 1 << 16  # samples at a time: they stay in the cache
+_OFFSET = 0.381966  # of the samples from the nodes, on which interfaces often lie
+ALIGNED_DENSITY = 16  # samples in a cell, for a level that needs only one line of them
+
+
+class Crossings(NamedTuple):
+    line: Array
+    at: Array
+    level: Array
+
+
+class Pieces(NamedTuple):
+    """What crossings cut segments into, in the order of the segments."""
+
+    segment: Array
+    start: Array
+    stop: Array
+    next: Array  # the first crossing at or beyond the stop
+    firsts: Array  # each segment's first piece
+
+
+def cut_segments(low: Array, high: Array, at: Array, first: Array, last: Array) -> Pieces:
+    """Segment n runs from low[n] to high[n], and is cut at at[first[n]:last[n]]."""
+    counts = last - first + 1
+    firsts = np.cumsum(counts) - counts
+    segment = np.repeat(np.arange(len(low)), counts)
+    following = np.arange(len(segment)) + (first - firsts)[segment]
+    stop = np.append(at, 0.0)[following]
+    stop[firsts + counts - 1] = high
+    start = np.roll(stop, 1)
+    start[firsts] = low
+    return Pieces(segment, start, stop, following, firsts)
+
+
+def order_crossings(line: Array, at: Array, level: Array) -> Crossings:
+    """In the order of the lines, and along each."""
+    order = np.argsort(at)
+    small = line[order].astype(np.min_scalar_type(line.max(initial=0)))  # sorts by radix
+    order = order[np.argsort(small, kind="stable")]
+    return Crossings(line[order], at[order], level[order])
+
+
+class Tracer:
+    """A level is aligned if it depends on one coordinate alone, and otherwise oblique."""
+
+    def __init__(
+        self, formulas: Formulas, degrees: dict[int, list[int]], axes: tuple[Axis, Axis]
+    ) -> None:
+        self.formulas, self.axes = formulas, axes
+        self.degrees = {level: self._degrees(level, given) for level, given in degrees.items()}
+        self._breaks: dict[tuple[int, int], Array] = {}
+
+    def oblique(self, field: Field) -> list[int]:
+        return [level for level in field.levels if min(self.degrees[level])]
+
+    def aligned(self, field: Field, axis: int) -> list[int]:
+        """The levels that vary along this axis alone."""
+        return [n for n in field.levels if self.degrees[n][axis] and not self.degrees[n][1 - axis]]
+
+    def breaks(self, field: Field, axis: int) -> Array:
+        """The coordinates of the field's interfaces that lie straight across the axis."""
+        if (field.number, axis) not in self._breaks:
+            levels, line = self.aligned(field, axis), np.array([np.mean(self.axes[1 - axis].ends)])
+            at = self.on_lines(levels, axis, line, self.axes[axis].ends, ALIGNED_DENSITY).at
+            at.sort()
+            apart = np.diff(at, prepend=-np.inf) > self.axes[axis].close
+            self._breaks[field.number, axis] = at[apart]
+        return self._breaks[field.number, axis]
+
+    def on_lines(
+        self,
+        levels: list[int],
+        axis: int,
+        across: Array,
+        ends: Array | tuple[float, float],
+        density: int = 1,
+    ) -> Crossings:
+        """On lines from ends[0] to ends[-1], and perhaps a little beyond."""
+        stops = self.stops(axis, ends[0], ends[-1], density)
+        # A quadratic turns once at most, so it needs no search for segments.
+        simple = np.array([n for n in levels if self.degrees[n][axis] <= 2], int)
+        lines = np.tile(np.arange(len(across)), len(simple))
+        starts = np.zeros_like(lines)
+        found = [(np.repeat(simple, len(across)), lines, starts, starts - 1)]
+        for level in (n for n in levels if self.degrees[n][axis] > 2):
+            found += self._scan(level, axis, across, stops)
+        numbers, lines, low, high = map(np.concatenate, zip(*found, strict=True))
+        return self.on_segments(numbers, axis, lines, across[lines], stops[low], stops[high])
+
+    def on_segments(
+        self, levels: Array, axis: int, lines: Array, across: Array, low: Array, high: Array
+    ) -> Crossings:
+        """Each level on its own part of a line, in which it turns at most once."""
+        zeros = self.formulas.zeros(levels, axis, across, low, high).ravel()
+        found = np.flatnonzero(zeros == zeros)
+        return Crossings(lines[found // 2], zeros[found], levels[found // 2])
+
+    def gradients(self, levels: Array, axis: int, at: Array, across: Array) -> tuple[Array, Array]:
+        """The derivatives of levels along an axis and across it."""
+        steps = (1e5 * self.axes[n].close for n in (axis, 1 - axis))
+        along, aside = steps
+        here = self.formulas.levels_at(levels, axis, at, across)
+        return (
+            (self.formulas.levels_at(levels, axis, at + along, across) - here) / along,
+            (self.formulas.levels_at(levels, axis, at, across + aside) - here) / aside,
+        )
+
+    def stops(self, axis: int, low: float, high: float, density: int = 1) -> Array:
+        """Where levels are sampled along an axis. They are the same for every rank."""
+        nodes = self.axes[axis].nodes
+        first = max(int(np.searchsorted(nodes, low, "right")) - 3, 0)
+        nodes = nodes[first : np.searchsorted(nodes, high) + 3]
+        fractions = (np.arange(density) + _OFFSET) / density
+        inner = nodes[:-1, None] + np.diff(nodes)[:, None] * fractions
+        return np.concatenate([nodes[:1], inner.ravel(), nodes[-1:]])
+
+    def _scan(
+        self, level: int, axis: int, across: Array, stops: Array
+    ) -> Iterator[tuple[Array, Array, Array, Array]]:
+        """The segments on which a level changes sign, or dips so near to zero that it may."""
+        table, height, gaps = points_at(stops).table, _SLAB // len(stops) + 1, np.diff(stops)
+        lines, count = np.arange(len(across)), len(stops)
+        for end in (0, count - 2):
+            yield np.full_like(lines, level), lines, lines * 0 + end, lines * 0 + end + 1
+        for first in range(0, len(across), height):
+            tables = points_at(across[first : first + height]).table, table
+            values = self.formulas.on_grid(level, tables[1 - axis], tables[axis])
+            stride = 1 if axis else values.shape[1]
+            flat = values.ravel()
+            positive, rising = flat > 0, flat[stride:] > flat[:-stride]
+            changes = np.flatnonzero(positive[stride:] != positive[:-stride])
+            turns = np.flatnonzero(rising[stride:] != rising[:-stride])
+            turns = turns[rising[turns] != positive[turns + stride]]
+            for entries, length in ((changes, 1), (turns, 2)):
+                line, low = np.divmod(entries, values.shape[1])[:: 2 * axis - 1]
+                kept = (low >= 2 - length) & (low < count - 2)
+                entries, line, low = entries[kept], line[kept], low[kept]
+                if length == 2:
+                    a, b, c = (flat[entries + n * stride] for n in range(3))
+                    ratio = gaps[low + 1] / gaps[low]
+                    dips = np.abs(b) < 4 * np.maximum(np.abs(a - b) * ratio, np.abs(c - b) / ratio)
+                    line, low = line[dips], low[dips]
+                yield np.full_like(low, level), first + line, low, low + length
+
+    def _degrees(self, level: int, given: list[int]) -> list[int]:
+        """A parameter may turn a polynomial's interface along the grid."""
+        if not 0 < min(given) <= max(given) <= 2:
+            return given
+        x, y = np.meshgrid(*(np.linspace(*axis.ends, 3) for axis in self.axes), indexing="ij")
+        values = self.formulas.levels_at(level, 0, x.ravel(), y.ravel()).reshape(3, 3)
+        noise = 1e-14 * np.abs(values).max()
+        return [n * bool(np.ptp(values, axis).max() > noise) for axis, n in enumerate(given)]

@@ -1,0 +1,72 @@
+"""Level functions: smooth ones, whose zeros include every place where a condition changes.
+
+A zero too many does no harm. The simpler a level is, the surer the solver is to find its zeros.
+"""
+
+import math
+from collections.abc import Iterable, Iterator
+
+import sympy
+
+from pfdgen.spec.problem import X, Y
+
+_KINKS = (sympy.Abs, sympy.Min, sympy.Max)
+_MOST_BRANCHES = 200
+_ANY_DEGREE = 3
+
+
+def find_levels(switches: Iterable[sympy.Rel]) -> tuple[sympy.Expr, ...]:
+    found = (level for switch in switches for level in _simplify(switch.lhs - switch.rhs))
+    return tuple(dict.fromkeys(-f if f.could_extract_minus_sign() else f for f in found))
+
+
+def degree(expr: sympy.Expr, along: sympy.Symbol) -> int:
+    """0, 1 or 2 for such a polynomial in one coordinate, and otherwise 3."""
+    if expr.is_Atom or not expr.has(along):
+        return int(expr == along)
+    degrees = [degree(argument, along) for argument in expr.args]
+    if expr.is_Pow and expr.exp == 2:
+        degrees[1] = degrees[0]
+    elif not expr.is_Mul:
+        return max(degrees) if expr.is_Add else _ANY_DEGREE
+    return min(sum(degrees), _ANY_DEGREE)
+
+
+def _simplify(level: sympy.Expr) -> Iterator[sympy.Expr]:
+    if level.has(X, Y):
+        parts = _parts(level)
+        yield from (simple for part in parts for simple in _simplify(part)) if parts else [level]
+
+
+def _parts(level: sympy.Expr) -> list[sympy.Expr]:
+    """Simpler functions that between them have the level's zeros, if there are any."""
+    if level.is_Mul or isinstance(level, sympy.Abs | sympy.sign):
+        return list(level.args)
+    if level.is_Pow and level.exp.is_number:
+        return [level.base]
+    kinks = (node for node in sympy.preorder_traversal(level) if _is_kink(node))
+    if (kink := next(kinks, None)) is not None and _branches(level) <= _MOST_BRANCHES:
+        values = kink.args if len(kink.args) > 1 else (kink.args[0], -kink.args[0])
+        return [level.xreplace({kink: value}) for value in values]
+    # A root, a power or an exponential that is compared with a constant can be undone.
+    constant, varying = level.as_independent(X, Y, as_Add=True)
+    factor, outer = varying.as_independent(X, Y, as_Add=False)
+    value = -constant / factor
+    if value.is_nonpositive:
+        return []
+    if isinstance(outer, sympy.exp):
+        return [outer.args[0] - sympy.log(value)]
+    if outer.is_Pow and outer.exp == sympy.S.Half:
+        return [outer.base - value**2, *([] if outer.base.is_nonnegative else [outer.base])]
+    if outer.is_Pow and outer.exp == 2:
+        return [outer.base - sympy.sqrt(value), outer.base + sympy.sqrt(value)]
+    return []
+
+
+def _is_kink(node: sympy.Basic) -> bool:
+    return isinstance(node, _KINKS) and node.has(X, Y)
+
+
+def _branches(node: sympy.Basic) -> int:
+    counts = [_branches(argument) for argument in node.args]
+    return max(sum(counts), 2 * counts[0]) if _is_kink(node) else math.prod(counts)

@@ -1,0 +1,97 @@
+"""Interfaces at an angle to the grid: thin layers, inclusions and coatings."""
+
+import math
+
+import numpy as np
+import pytest
+from shared_specs import OBLIQUE, SLEEVE, sides
+
+from pfdgen.runtime.errors import InputError
+
+ACROSS = {"left": 1, **sides(left="dirichlet", right="dirichlet")}
+
+
+def flow(solve, grid=160, **data):
+    result = solve(OBLIQUE, grid=grid, parameters=ACROSS | data)
+    assert result.converged and not result.unresolved
+    assert sum(result.outflow.values()) == pytest.approx(0, abs=1e-7)
+    return result.outflow["right"]
+
+
+def barrier(slope, width):
+    return {"a": 1, "b": -slope, "c": 0.003, "width": width, "k_layer": width}
+
+
+def crack(slope, width):
+    return {"a": -slope, "b": 1, "c": 0.003, "width": width, "k_layer": 1 / width}
+
+
+def test_a_thin_barrier_and_a_thin_crack(solve):
+    assert flow(solve, **barrier(0.3, 1e-4)) == pytest.approx(0.52155, rel=0.003)
+    assert flow(solve, **crack(0.3, 1e-4)) == pytest.approx(1.91736, rel=0.003)
+
+
+@pytest.mark.parametrize("width", [1e-7, 1e-4, 1e-3, 3e-3, 6e-3, 1.5e-2])
+@pytest.mark.parametrize("slope", [0.3, 0.01, -0.1, 0.7])
+def test_any_slope_and_width(solve, slope, width):
+    # Turning the flow by a right angle and inverting k inverts the conductance.
+    blocked, helped = flow(solve, **barrier(slope, width)), flow(solve, **crack(slope, width))
+    assert blocked * helped == pytest.approx(1, rel=0.01)
+    assert helped == pytest.approx(flow(solve, 401, **crack(slope, width)), rel=0.006)
+
+
+@pytest.mark.parametrize("width", [1e-4, 0.004, 0.0137])
+@pytest.mark.parametrize("k", [1e-4, 1e4])
+def test_a_parameter_can_turn_a_layer_along_the_grid(solve, k, width):
+    layer = {"c": 0.003, "width": width, "k_layer": k}
+    assert flow(solve, a=1, **layer) == pytest.approx(1 / (1 - width + width / k), rel=1e-9)
+    assert flow(solve, b=1, **layer) == pytest.approx(1 - width + width * k, rel=1e-9)
+
+
+@pytest.mark.parametrize(("k", "exact"), [(50, 1.81253), (1 / 50, 1 / 1.81253)])
+def test_a_disc(solve, k, exact):
+    assert flow(solve, outer=math.sqrt(0.3 / math.pi), k_ring=k) == pytest.approx(exact, rel=5e-4)
+
+
+@pytest.mark.parametrize("width", [1e-6, 1e-4, 3e-3])
+def test_a_coating_around_a_heated_core(solve, width):
+    ring = {"inner": 0.2, "outer": 0.2 + width, "heater": 0.2, "heat": 1 / (0.04 * math.pi)}
+    data = ring | sides(**dict.fromkeys(("left", "right", "bottom", "top"), "dirichlet"))
+    bare, coated = (
+        solve(OBLIQUE, grid=160, parameters=data | {"k_ring": k}).u[80, 80] for k in (1, width)
+    )
+    rise = math.log(1 + width / 0.2) / (2 * math.pi) * (1 / width - 1)
+    assert coated - bare == pytest.approx(rise, rel=0.01)
+
+
+@pytest.mark.parametrize("radius", [1e-6, 1e-3, 0.004, 0.01, 0.3])
+def test_a_heater_of_any_size_keeps_its_total(solve, radius):
+    data = {"heater": radius, "heat": 1 / (math.pi * radius**2), "x0": 0.4321, "y0": 0.5123}
+    result = solve(OBLIQUE, grid=160, parameters=ACROSS | data)
+    assert sum(result.outflow.values()) == pytest.approx(1, rel=5e-4)
+
+
+def test_a_negative_layer_is_refused_however_thin(solve):
+    with pytest.raises(InputError, match="k: is negative"):
+        flow(solve, **barrier(0.3, 1e-5) | {"k_layer": -1})
+
+
+def test_cracks_that_wind_around_a_periodic_axis(solve):
+    # A helix of slope 1 adds the conductance of its cross-section, over twice the length.
+    result = solve(SLEEVE, grid=(160, 150))
+    assert result.outflow["right"] == pytest.approx(1.5, rel=0.01)
+    assert not result.unresolved
+
+
+@pytest.mark.parametrize("turns", [70, 1000])
+def test_a_pattern_finer_than_the_grid_gets_a_note(solve, turns):
+    result = solve(SLEEVE, grid=(160, 150), parameters={"turns": turns})
+    assert "k" in result.unresolved and "finer than this grid" in " ".join(result.notes)
+
+
+def test_ranks_and_threads_find_the_same_links(solve, solve_on):
+    data = ACROSS | crack(0.1, 5e-3) | {"outer": 0.27, "k_ring": 0.01, "heater": 0.003, "heat": 1e4}
+    cases = [(OBLIQUE, {"grid": (150, 140), "parameters": data}), (SLEEVE, {"grid": (150, 140)})]
+    for (spec, arguments), shared in zip(cases, solve_on(4, cases), strict=True):
+        alone, threaded = (solve(spec, **arguments, threads=n) for n in (1, 2))
+        np.testing.assert_allclose([shared.u, threaded.u], [alone.u] * 2, atol=1e-8)
