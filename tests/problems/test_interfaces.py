@@ -14,7 +14,7 @@ ACROSS = {"left": 1, **sides(left="dirichlet", right="dirichlet")}
 def flow(solve, grid=160, **data):
     result = solve(OBLIQUE, grid=grid, parameters=ACROSS | data)
     assert result.converged and not result.unresolved
-    assert sum(result.outflow.values()) == pytest.approx(0, abs=1e-7)
+    assert sum(result.outflow.values()) == pytest.approx(0, abs=1e-7 * result.outflow["right"])
     return result.outflow["right"]
 
 
@@ -54,14 +54,16 @@ def test_a_disc(solve, k, exact):
 
 
 @pytest.mark.parametrize("width", [1e-6, 1e-4, 3e-3])
-def test_a_coating_around_a_heated_core(solve, width):
-    ring = {"inner": 0.2, "outer": 0.2 + width, "heater": 0.2, "heat": 1 / (0.04 * math.pi)}
+@pytest.mark.parametrize("core", [0.2, 0.083])
+def test_a_coating_around_a_heated_core(solve, core, width):
+    ring = {"inner": core, "outer": core + width, "heater": core, "heat": core**-2 / math.pi}
     data = ring | sides(**dict.fromkeys(("left", "right", "bottom", "top"), "dirichlet"))
     bare, coated = (
         solve(OBLIQUE, grid=160, parameters=data | {"k_ring": k}).u[80, 80] for k in (1, width)
     )
-    rise = math.log(1 + width / 0.2) / (2 * math.pi) * (1 / width - 1)
-    assert coated - bare == pytest.approx(rise, rel=0.01)
+    rise = math.log(1 + width / core) / (2 * math.pi) * (1 / width - 1)
+    # The grid lines sample the coating as they would the area of a circle.
+    assert coated - bare == pytest.approx(rise, rel=0.4 * (160 * core) ** -1.5)
 
 
 @pytest.mark.parametrize("radius", [1e-6, 1e-3, 0.004, 0.01, 0.3])

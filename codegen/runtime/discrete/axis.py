@@ -103,6 +103,10 @@ class Axis:
         before = np.asarray(positions) - 1
         return Cells(_take_inside(self._links, before % self.count if self.periodic else before))
 
+    def has_boxes(self, run: Array) -> bool:
+        first = np.searchsorted(self._boxes[LOW], run[LOW, 0])
+        return np.array_equal(run, self._boxes[:, first : first + run.shape[1]])
+
     def widen(self, run: Array, links: bool, margin: int) -> tuple[Array, int]:
         """A run of cells with some of the axis's own at each end, and how many come before it."""
         own = self._links if links else self._boxes

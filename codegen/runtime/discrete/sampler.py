@@ -19,6 +19,7 @@ class Sampler:
     def __init__(self, model: Model, formulas: Formulas, axes: tuple[Axis, Axis]) -> None:
         self.model, self.formulas = model, formulas
         self.tracer = Tracer(formulas, model.degrees, axes)
+        self._materials = model.coefficients["kx"].levels + model.coefficients["ky"].levels
 
     def __call__(
         self, field: Field, x: Cells, y: Cells, out: Array | None = None, threads: int = 1
@@ -45,7 +46,7 @@ class Sampler:
         def average(rows: slice, columns: slice) -> None:
             tables = x.table[:, rows], y.table[:, columns]
             if along is None:
-                average_areas(self.tracer, field, tables, out[rows, columns])
+                average_areas(self.tracer, field, self._materials, tables, out[rows, columns])
             else:
                 average_links(self.tracer, field, along, tables, out[rows, columns])
 

@@ -22,7 +22,7 @@ class Total(NamedTuple):
 def add_up(grid: Grid, field: Field, x: Cells, y: Cells) -> Total:
     """The ranks share the work. Neither kind of cells may be periodic."""
     world = grid.layout.world
-    rows, columns = x.table[:, world.rank :: world.size], y.table.shape[1]
+    rows, columns = np.array_split(x.table, world.size, axis=1)[world.rank], y.table.shape[1]
     height = _SLAB // columns + 1
     net, gross, slab = 0.0, 0.0, np.empty((height, columns))
     for start in range(0, rows.shape[1], height):

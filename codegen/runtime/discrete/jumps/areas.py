@@ -1,165 +1,67 @@
-"""Quadrature in the cells that oblique interfaces cut.
-
-A cell is divided into strips in which no interface ends or turns back. Four lines sample each
-strip, and their crossings divide them into pieces that hold one material.
-"""
-
-from collections.abc import Iterator
-from typing import NamedTuple
+"""The means of q and F over the boxes that oblique interfaces cut."""
 
 import numpy as np
 
 from ...model import Field
 from ...parallel.layout import Array
-from ..axis import WEIGHT, edges_of, points_at
-from .crossings import Crossings, Pieces, Tracer, cut_segments, order_crossings
-
-# Gauss's rule after the substitution 3t² − 2t³, which tames the square root at a tangent.
-_T = 0.5 + 0.5 * np.array(
-    [-0.861136311594053, -0.339981043584856, 0.339981043584856, 0.861136311594053]
-)
-_GAUSS = np.array([0.347854845137454, 0.652145154862546, 0.652145154862546, 0.347854845137454])
-_POINTS, _WEIGHTS = _T**2 * (3 - 2 * _T), 3 * _GAUSS * _T * (1 - _T)
-_BATCH = 1 << 14  # cells at a time
+from ..axis import POINT, WEIGHT, edges_of
+from .crossings import Tracer, held
+from .quadrature import CutCells, draw_lines, find_cut_cells
 
 
-class CutCells(NamedTuple):
-    """Cell n is (i[n], j[n]), and may be cut by levels[first[n]:first[n + 1]]."""
+def average_areas(
+    tracer: Tracer, field: Field, materials: list[int], tables: tuple[Array, Array], out: Array
+) -> None:
+    """A part of a box that the levels `materials` cut off from its node goes to a node on its side.
 
-    i: Array
-    j: Array
-    bounds: tuple[Array, Array]  # along each axis, a row of lower ends and one of upper ends
-    levels: Array
-    first: Array
-    islands: tuple[Array, Array]  # cells that may hold a whole inclusion, and its x and y
-
-
-class Lines(NamedTuple):
-    """Across cut cells, along one axis."""
-
-    cell: Array
-    across: Array
-    width: Array  # of the strip that each stands for
-    crossings: Crossings
-    pieces: Pieces
-
-
-def average_areas(tracer: Tracer, field: Field, tables: tuple[Array, Array], out: Array) -> None:
-    for cells in find_cut_cells(tracer, field, (edges_of(tables[0]), edges_of(tables[1]))):
+    Otherwise some of a core's heat would start beyond its coating.
+    """
+    if not all(axis.has_boxes(table) for axis, table in zip(tracer.axes, tables, strict=True)):
+        materials = []
+    (x, i0), (y, j0) = (
+        axis.widen(table, False, int(bool(materials)))
+        for axis, table in zip(tracer.axes, tables, strict=True)
+    )
+    edges, terms = (edges_of(x), edges_of(y)), []
+    for cells in find_cut_cells(tracer, tracer.oblique(field), [*field.levels, *materials], edges):
         lines = draw_lines(tracer, cells, 1)
         line, start, stop, *_ = lines.pieces
-        x, sizes = lines.across[line], (stop - start) * lines.width[line]
-        if tracer.axes[0].radial:
-            sizes *= x
-        values = tracer.formulas.at(field.number, 0, x, (start + stop) / 2)
-        total, size = (np.bincount(lines.cell[line], terms) for terms in (sizes * values, sizes))
-        out[cells.i, cells.j] = (
-            total / size * tables[0][WEIGHT, cells.i] * tables[1][WEIGHT, cells.j]
+        cell, points = lines.cell[line], (lines.across[line], (start + stop) / 2)
+        sizes = (stop - start) * lines.width[line] * (points[0] if tracer.axes[0].radial else 1)
+        weights = x[WEIGHT, cells.i] * y[WEIGHT, cells.j] / np.bincount(cell, sizes)
+        i, j = cells.i[cell], cells.j[cell]
+        if materials:
+            i, j = _nearest_alike(tracer, cells, materials, cell, points, (x[POINT], y[POINT]))
+        terms.append(
+            (i - i0, j - j0, tracer.formulas.at(field.number, 0, *points) * sizes * weights[cell])
         )
+        out[held(out, cells.i - i0, cells.j - j0)[1]] = 0
+    for i, j, amounts in terms:
+        here, places = held(out, i, j)
+        np.add.at(out, places, amounts[here])
 
 
-def find_cut_cells(tracer: Tracer, field: Field, edges: tuple[Array, Array]) -> Iterator[CutCells]:
-    """Those with an oblique level's zero on an edge, or its extremum inside."""
-    oblique, shape = tracer.oblique(field), (len(edges[0]) - 1, len(edges[1]) - 1)
-
-    def numbered(i: Array, j: Array) -> Array:
-        return np.where((i >= 0) & (i < shape[0]) & (j >= 0) & (j < shape[1]), i * shape[1] + j, -1)
-
-    level, centres = _find_islands(tracer, oblique, edges)
-    islands = numbered(*(np.searchsorted(edges[n], centres[n], "right") - 1 for n in range(2)))
-    base, pairs = max(field.levels) + 1, [(islands, level)]
-    for axis in range(2):
-        line, at, level = tracer.on_lines(oblique, axis, edges[1 - axis], edges[axis])
-        cell = np.searchsorted(edges[axis], at, "right") - 1
-        for beside in (line - 1, line):
-            pairs.append((numbered(*(cell, beside)[:: 1 - 2 * axis]), level))
-    keys = np.concatenate([cell * base + level for cell, level in pairs])
-    keys = np.unique(keys[keys >= 0])
-    every, aligned = np.unique(keys // base), np.setdiff1d(field.levels, oblique)
-    for cells in (every[start : start + _BATCH] for start in range(0, len(every), _BATCH)):
-        own = keys[(keys >= cells[0] * base) & (keys < (cells[-1] + 1) * base)]
-        own = np.union1d(own, np.add.outer(cells * base, aligned))
-        i, j = np.divmod(cells, shape[1])
-        held = np.isin(islands, cells)
-        yield CutCells(
-            i,
-            j,
-            bounds=(edges[0][np.array([i, i + 1])], edges[1][np.array([j, j + 1])]),
-            levels=own % base,
-            first=np.append(np.searchsorted(own, cells * base), len(own)),
-            islands=(np.searchsorted(cells, islands[held]), centres[:, held]),
-        )
-
-
-def draw_lines(tracer: Tracer, cells: CutCells, axis: int) -> Lines:
-    def trace(axis: int, cell: Array, across: Array) -> Crossings:
-        first, last = cells.first[cell], cells.first[cell + 1] - 1
-        line, _, _, entry, _ = cut_segments(across, across, cells.levels, first, last)
-        low, high = cells.bounds[axis][:, cell[line]].copy()
-        return tracer.on_segments(cells.levels[entry], axis, line, across[line], low, high)
-
-    def cut(axis: int, cell: Array, crossings: Crossings) -> Pieces:
-        first = np.searchsorted(crossings.line, np.arange(len(cell) + 1))
-        low, high = cells.bounds[axis][:, cell]
-        return cut_segments(low, high, crossings.at, first[:-1], first[1:])
-
-    # Strips end where an interface meets the cell's ends, or turns back: there its level turns too.
-    every, (island, centres) = np.arange(len(cells.i)), cells.islands
-    pairs = np.repeat(every, np.diff(cells.first))
-    (low, high), middle = cells.bounds[axis][:, pairs], cells.bounds[1 - axis].mean(axis=0)[pairs]
-    a, b, c = (
-        tracer.formulas.levels_at(cells.levels, axis, t, middle)
-        for t in (low, (low + high) / 2, high)
-    )
-    turns = low + (high - low) * (3 * a - 4 * b + c) / (4 * (a - 2 * b + c))
-    turning = (low < turns) & (turns < high)
-    probed = np.r_[every, every, pairs[turning], island]
-    heights = np.r_[cells.bounds[axis].ravel(), turns[turning], centres[axis]]
-    line, at, _ = trace(1 - axis, probed, heights)
-    owners = np.r_[probed[line], island]
-    strips = cut(1 - axis, every, order_crossings(owners, np.r_[at, centres[1 - axis]], owners))
-
-    wide = strips.stop - strips.start > tracer.axes[1 - axis].close
-    cell, start, widths = (
-        strips.segment[wide],
-        strips.start[wide],
-        (strips.stop - strips.start)[wide],
-    )
-    cell, across = np.repeat(cell, len(_T)), (start[:, None] + widths[:, None] * _POINTS).ravel()
-    crossings = order_crossings(*trace(axis, cell, across))
-    pieces = cut(axis, cell, crossings)
-    return Lines(cell, across, np.outer(widths, _WEIGHTS).ravel(), crossings, pieces)
-
-
-def _find_islands(
-    tracer: Tracer, levels: list[int], edges: tuple[Array, Array]
+def _nearest_alike(
+    tracer: Tracer,
+    cells: CutCells,
+    materials: list[int],
+    cell: Array,
+    points: tuple[Array, Array],
+    nodes: tuple[Array, Array],
 ) -> tuple[Array, Array]:
-    """The levels' extrema, by Newton's method: an inclusion smaller than a cell lies around one."""
-    found = [np.empty((3, 0))]
-    stops = [tracer.stops(axis, edges[axis][0], edges[axis][-1]) for axis in range(2)]
-    for level in levels:
-        if max(tracer.degrees[level]) <= 2:
-            found.append(np.array([[level], *([np.mean(axis.ends)] for axis in tracer.axes)]))
-            continue
-        xs, ys = (points_at(points).table for points in stops)
-        size = np.abs(tracer.formulas.on_grid(level, xs, ys))
-        size = np.pad(size, 1, constant_values=np.inf)
-        here = size[1:-1, 1:-1]
-        lowest = (here < size[:-2, 1:-1]) & (here <= size[2:, 1:-1])
-        i, j = np.nonzero(lowest & (here < size[1:-1, :-2]) & (here <= size[1:-1, 2:]))
-        found.append(np.array([np.full(len(i), level), stops[0][i], stops[1][j]]))
-    numbers, points = np.hstack(found)[0].astype(int), np.hstack(found)[1:]
-    steps = np.array([[axis.step / 8] for axis in tracer.axes])
-    offsets = np.array([[-1, 1, 0, 0, 0, 1], [0, 0, -1, 1, 0, 1]]) * steps
-    for _ in range(6):
-        x, y = (points[:, None] + offsets[:, :, None]).reshape(2, -1)
-        west, east, south, north, centre, corner = tracer.formulas.levels_at(
-            np.tile(numbers, 6), 0, x, y
-        ).reshape(6, -1)
-        xx, yy = west + east - 2 * centre, south + north - 2 * centre
-        xy, gx, gy = corner - east - north + centre, (east - west) / 2, (north - south) / 2
-        determinant = xx * yy - xy**2
-        points = points - steps * np.array([yy * gx - xy * gy, xx * gy - xy * gx]) / determinant
-        curved = determinant > 1e-6 * xx * yy
-        numbers, points = numbers[curved], points[:, curved]
-    return numbers, points
+    """Of the four nodes around each point, the nearest in the same material, or else its own."""
+    i, j = (
+        np.clip([own, own + np.sign(at - axis[own]).astype(int)], 0, len(axis) - 1)
+        for own, at, axis in zip((cells.i[cell], cells.j[cell]), points, nodes, strict=True)
+    )
+    i, j = i[[0, 1, 0, 1]], j[[0, 0, 1, 1]]
+    x, y = nodes[0][i], nodes[1][j]
+    distances = np.hypot(x - points[0], y - points[1])
+    point, levels = cells.levels_in(cell)
+    point, levels = (array[np.isin(levels, materials)] for array in (point, levels))
+    sides = tracer.formulas.levels_at(levels, 0, points[0][point], points[1][point])
+    for corner in range(4):
+        theirs = tracer.formulas.levels_at(levels, 0, x[corner, point], y[corner, point])
+        distances[corner, point[sides * theirs <= 0]] = np.inf
+    chosen = distances.argmin(axis=0), np.arange(len(cell))
+    return i[chosen], j[chosen]

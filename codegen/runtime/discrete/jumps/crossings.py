@@ -52,6 +52,12 @@ def order_crossings(line: Array, at: Array, level: Array) -> Crossings:
     return Crossings(line[order], at[order], level[order])
 
 
+def held(block: Array, i: Array, j: Array) -> tuple[Array, tuple[Array, Array]]:
+    """Which of these places lie in the block, and those places."""
+    here = (i >= 0) & (i < block.shape[0]) & (j >= 0) & (j < block.shape[1])
+    return here, (i[here], j[here])
+
+
 class Tracer:
     """A level is aligned if it depends on one coordinate alone, and otherwise oblique."""
 

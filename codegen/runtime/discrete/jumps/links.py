@@ -13,7 +13,7 @@ import numpy as np
 from ...model import Field
 from ...parallel.layout import Array
 from ..axis import POINT, WEIGHT, edges_of
-from .crossings import Pieces, Tracer, cut_segments, order_crossings
+from .crossings import Pieces, Tracer, cut_segments, held, order_crossings
 from .layers import mean_of
 
 _THIN = 2.5  # cells, along a grid line
@@ -76,12 +76,8 @@ def average_links(
     means = np.where(thin, parallel * np.fmin(series / np.fmin(least, np.fmin(*ends)), 1), means)
     means = np.where((series < 0) | ~(least >= 0), np.minimum(series, least), means)
 
-    def held(i: Array, j: Array) -> tuple[Array, tuple[Array, Array]]:
-        here = (i >= i0) & (i < i0 + view.shape[0]) & (j >= j0) & (j < j0 + view.shape[1])
-        return here, (i[here] - i0, j[here] - j0)
-
     view, weights = out.swapaxes(0, along), links[WEIGHT][i] * boxes[WEIGHT][j]
-    here, places = held(i, j)
+    here, places = held(view, i - i0, j - j0)
     view[places] = (means * weights)[here]
 
     given = np.flatnonzero((excess > 0) & ~poorer & ~thin[owner])
@@ -93,7 +89,7 @@ def average_links(
         points = boxes[POINT][takers]
         takes = (low <= points) & (points <= high) & ~cut[i, takers]
         side, entry = np.nonzero(takes)
-        here, places = held(i[entry], takers[side, entry])
+        here, places = held(view, i[entry] - i0, takers[side, entry] - j0)
         np.add.at(view, places, (amounts[entry] / takes.sum(axis=0)[entry])[here])
         left = ~takes.any(axis=0)
         i, j, low, high, amounts = (array[left] for array in (i, j, low, high, amounts))
