@@ -7,16 +7,22 @@ ARGS ?=
 
 BIN := .venv/bin
 READY := .venv/.ready
+# Each stage and whole solves, with few solvers to compile and few processes to start.
+QUICK := tests/spec tests/symbolic tests/emit/test_header.py tests/problems/test_digits.py \
+	$(addprefix tests/runtime/,discrete methods host results) \
+	$(addprefix tests/studies/test_,export.py plot.py show.py) \
+	$(addprefix tests/release/test_,programs.py stored_results.py) \
+	tests/test_docs.py tests/test_python.py
 
 .PHONY: run quick test test-hosts lint variants bench setup lock
 
 run: $(READY)  ## Build SPEC and solve it on RANKS ranks; ARGS are the solver's options
 	$(BIN)/pfdgen run "$(SPEC)" -n $(RANKS) $(ARGS)
 
-quick: $(READY)  ## Check style, and run a few cases of each test that is not slow
+quick: $(READY)  ## Check style, and run a few cases of each test in QUICK
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	$(BIN)/python -m pytest --quick -q -n 2 --dist loadfile $(ARGS)
+	$(BIN)/python -m pytest --quick -q -n 2 --dist loadfile $(QUICK) $(ARGS)
 
 test: $(READY)  ## Run the tests; ARGS are pytest's options
 	$(BIN)/python -m pytest -n 2 --dist loadfile $(ARGS)

@@ -40,6 +40,7 @@ def anchors(document):
     [each for each in DOCUMENTS if _INTERPRETERS.keys() & dict(blocks(each))],
     ids=lambda document: document.name,
 )
+@pytest.mark.slow
 def test_the_examples_run(document, tmp_path):
     for language, code in blocks(document):
         if language == "yaml" and (name := re.match(r"# ([\w-]+\.yaml)\n", code)):

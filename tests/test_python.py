@@ -173,6 +173,7 @@ def test_bad_specs(spec, message):
 
 
 @pytest.mark.parametrize("start", ["fork", "spawn"])
+@pytest.mark.slow
 def test_a_pool_sweeps_after_a_threaded_solve(tmp_path, monkeypatch, start):
     monkeypatch.delenv("OMP_NUM_THREADS", raising=False)
     (tmp_path / "sweep.py").write_text(SWEEP)
@@ -187,6 +188,7 @@ def test_solving_alone_needs_no_mpi_and_reading_no_sympy(tmp_path):
         subprocess.run([sys.executable, "-c", code], cwd=tmp_path, timeout=300, check=True)
 
 
+@pytest.mark.slow
 def test_ranks_build_together_and_solve_on_communicators_of_their_own(tmp_path):
     (tmp_path / "script.py").write_text(ON_RANKS)
     *python, _ = solver_command(tmp_path, 3, [])

@@ -264,6 +264,7 @@ for path in sys.argv[1:]:
 """
 
 
+@pytest.mark.slow
 def test_specs_past_the_limits_are_refused_under_caps(tmp_path, monkeypatch):
     laughs = "a0: &a0 [1, 1]\n" + "".join(
         f"a{i + 1}: &a{i + 1} [*a{i}, *a{i}]\n" for i in range(14)

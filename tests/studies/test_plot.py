@@ -84,6 +84,7 @@ def test_an_unfinished_thin_cylinder_is_labelled_as_such(result, value, surface)
         (["-o", "a.PDF", "--surface"], "a.PDF", b"%PDF"),
     ],
 )
+@pytest.mark.slow
 def test_the_command_writes_each_format(tmp_path, monkeypatch, options, name, start):
     monkeypatch.chdir(tmp_path)
     shutil.copy(FORMAT_1, "u.npz")

@@ -219,6 +219,7 @@ def test_formula_text_uses_the_users_names():
     assert formula_text(scheme.problem, scheme.source.expr) == "where(r < 0.1, lambda*z^2, 273.15)"
 
 
+@pytest.mark.slow
 def test_the_scheme_does_not_depend_on_the_hash_seed(tmp_path):
     path = tmp_path / "mixed.yaml"
     path.write_text(

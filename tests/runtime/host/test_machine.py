@@ -212,23 +212,27 @@ def assert_one_job(run, ranks):
 
 
 @pytest.mark.parametrize("ranks", [1, 2, 5])
+@pytest.mark.slow
 def test_ranks_agree_on_threads_and_on_a_lack_of_memory(tmp_path, ranks):
     assert_one_job(launch(tmp_path, ranks), ranks)
 
 
 @needs_open_mpi
 @pytest.mark.parametrize("ranks", [2, 5])
+@pytest.mark.slow
 def test_open_mpis_library_gets_its_own_launcher(tmp_path, ranks):
     assert_one_job(launch(tmp_path, ranks, MPI4PY_MPIABI="openmpi"), ranks)
 
 
 @needs_open_mpi
+@pytest.mark.slow
 def test_open_mpis_launcher_gets_its_own_library(tmp_path):
     launcher = f"{OPEN_MPI} --allow-run-as-root --oversubscribe --bind-to none -n {{ranks}}"
     assert_one_job(launch(tmp_path, 2, launcher), 2)
 
 
 @needs_open_mpi
+@pytest.mark.slow
 def test_a_forced_mismatch_is_refused(tmp_path):
     run = launch(tmp_path, 2, "mpiexec.hydra -n {ranks}", MPI4PY_MPIABI="openmpi")
     assert (run.returncode, run.stdout) == (1, "")
@@ -250,6 +254,7 @@ PTY = {"SLURM_PTY_PORT": "1", "SLURM_STEP_NUM_TASKS": "4", "PMI_SIZE": "4", "PMI
     "inherited",
     [PTY | {"PMI_FD": "1"}, {"PMI_SIZE": "1", "PMI_FD": "1"}, {"PMI_SIZE": "4", "PMI_FD": "99"}],
 )
+@pytest.mark.slow
 def test_the_launch_of_a_shell_is_not_taken_for_ours(tmp_path, ranks, inherited):
     assert_one_job(launch(tmp_path, ranks, **inherited), ranks)
 

@@ -183,6 +183,7 @@ def test_every_truncation_is_refused(tmp_path, suffix):
 
 
 @pytest.mark.parametrize("save", [np.savez, np.savez_compressed])
+@pytest.mark.slow
 def test_a_damaged_npz_never_gives_other_values(tmp_path, save):
     path = resave(tmp_path / "u.npz", save)
     data = path.read_bytes()
@@ -258,6 +259,7 @@ def test_writing_keeps_links_and_modes_and_leaves_no_litter(tmp_path):
     assert set(tmp_path.iterdir()) == {target, link}
 
 
+@pytest.mark.slow
 def test_several_ranks(tmp_path):
     mpiexec = Path(sys.executable).with_name("mpiexec")
     command = [mpiexec if mpiexec.exists() else "mpiexec", "-n", "4", sys.executable]
