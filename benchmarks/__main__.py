@@ -6,7 +6,7 @@ from pathlib import Path
 
 import click
 
-from benchmarks import costs, speed
+from benchmarks import builds, costs, speed
 from benchmarks.runners import MissingPeerError, Workshop
 from pfdgen.studies.environment import describe_environment
 
@@ -14,7 +14,7 @@ _BENCHMARKS: dict[str, Callable[..., speed.Rows]] = {
     benchmark.__name__: benchmark
     for benchmark in (
         *(speed.smooth, speed.hard, speed.parallel, speed.sizes, speed.course, speed.bandwidth),
-        *(costs.memory, costs.startup, costs.builds),
+        *(costs.memory, costs.startup, builds.builds),
     )
 }
 
@@ -23,7 +23,8 @@ _BENCHMARKS: dict[str, Callable[..., speed.Rows]] = {
 @click.argument("names", nargs=-1, type=click.Choice(list(_BENCHMARKS)))
 @click.option("--repeats", type=click.IntRange(1), default=3, show_default=True)
 @click.option("--plot", type=click.Path(path_type=Path), help="Draw `sizes` to this file.")
-def main(names: tuple[str, ...], repeats: int, plot: Path | None) -> None:
+@click.option("--beside", default="425e475", show_default=True, help="The revision for `builds`.")
+def main(names: tuple[str, ...], repeats: int, plot: Path | None, beside: str) -> None:
     """Measure pfdgen beside its peers: the named benchmarks, or all. Keep the machine idle."""
     click.echo("; ".join(f"{key} {value}" for key, value in describe_environment().items()))
     with tempfile.TemporaryDirectory() as folder:
@@ -32,7 +33,7 @@ def main(names: tuple[str, ...], repeats: int, plot: Path | None) -> None:
             benchmark = _BENCHMARKS[name]
             click.echo(f"\n{name}: {benchmark.__doc__}\n")
             try:
-                _print_table(benchmark(shop, plot) if name == "sizes" else benchmark(shop))
+                _print_table(benchmark(shop, *{"sizes": [plot], "builds": [beside]}.get(name, [])))
             except MissingPeerError as error:
                 click.echo(f"\nIncomplete, for want of {error}")
 

@@ -1,10 +1,10 @@
-"""Benchmarks of what surrounds a solve: memory, start-up and builds."""
+"""Benchmarks of what surrounds a solve: memory and start-up."""
 
 import sys
 import time
 from collections.abc import Sequence
 
-from benchmarks.runners import SPECS, Workshop, output_of
+from benchmarks.runners import Workshop, output_of
 from benchmarks.speed import Rows
 
 # Runs a solver, and prints its peak resident memory last. getrusage would count the parent's too.
@@ -46,18 +46,7 @@ def startup(shop: Workshop) -> Rows:
     yield [f"{ours:.3f}", f"{floor:.3f}", f"{ours / floor:.2f}×"]
 
 
-def builds(shop: Workshop) -> Rows:
-    """pfdgen build, from an empty cache: seconds"""
-    yield ["first: variant08", "further: cylinder4", "further: ellipse", "unchanged"]
-    command = [sys.executable, "-m", "pfdgen.cli.main", "build", "-o", shop.folder / "built"]
-    times = [
-        _seconds([*command, SPECS / f"{spec}.yaml"], PFDGEN_CACHE=str(shop.folder / "cache"))
-        for spec in ("variant08", "cylinder4", "ellipse", "variant08")
-    ]
-    yield [f"{seconds:.1f}" for seconds in times]
-
-
-def _seconds(command: Sequence[object], **variables: str) -> float:
+def _seconds(command: Sequence[object]) -> float:
     began = time.perf_counter()
-    output_of(command, None, **variables)
+    output_of(command)
     return time.perf_counter() - began

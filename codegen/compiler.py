@@ -1,17 +1,27 @@
 """The whole compiler: read, derive, emit, compile."""
 
-import hashlib
+from __future__ import annotations
+
+import json
+import sys
 from collections.abc import Mapping
 from dataclasses import dataclass
+from importlib import metadata
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from pfdgen.emit import emit_sources
-from pfdgen.spec import read_spec
-from pfdgen.spec.problem import Problem
-from pfdgen.symbolic import Scheme, derive_scheme
+from pfdgen import templates
+from pfdgen.runtime.errors import InputError
 from pfdgen.toolchain import build_folder
-from pfdgen.toolchain.cache import cache_directory
+from pfdgen.toolchain.cache import cache_directory, cached
+from pfdgen.toolchain.files import digest
+
+if TYPE_CHECKING:
+    from pfdgen.emit import Sources
+    from pfdgen.spec import Problem
+    from pfdgen.symbolic import Scheme
+
+_LARGEST_REMEMBERED = 1 << 20  # bytes: far more than a spec may have
 
 
 @dataclass(frozen=True)
@@ -26,11 +36,49 @@ class Compiled:
 
 def compile_spec(spec: Path | Mapping[str, Any], directory: Path | None) -> Compiled:
     """Build the solver as directory/<name>, or in the user's cache without a directory."""
-    problem = read_spec(spec)
-    scheme = derive_scheme(problem)
-    sources = emit_sources(scheme)
+    problem, scheme, sources = _generate(spec)
     if directory is None:
-        digest = hashlib.sha256(sources.visible["problem.json"].encode()).hexdigest()
-        directory = cache_directory() / "solvers" / digest[:16]
+        directory = cache_directory() / "solvers" / digest(sources.visible["problem.json"])
     folder = directory / problem.name
     return Compiled(problem, scheme, folder, build_folder(folder, sources.visible, sources.modules))
+
+
+def update_folder(spec: Path, directory: Path) -> Path:
+    """The same build, with the sources from the cache if the spec and pfdgen are as they were."""
+    try:
+        remembered = spec.is_file() and spec.stat().st_size <= _LARGEST_REMEMBERED
+        text = spec.read_bytes() if remembered else None
+    except OSError:
+        text = None
+    if text is None:  # a pipe can be read only once, and the reader explains the rest
+        return compile_spec(spec, directory).folder
+
+    def remember(scratch: Path) -> None:
+        problem, _, sources = _generate(spec)
+        if spec.read_bytes() != text:
+            raise InputError(f"{spec} changed while it was being read: run the command again")
+        record = [problem.name, sources.visible, sources.modules]
+        (scratch / "sources.json").write_text(json.dumps(record))
+
+    entry = cached("sources", digest(spec.name, text, *_describe_generator()), remember)
+    name, visible, modules = json.loads((entry / "sources.json").read_text())
+    build_folder(directory / name, visible, modules)
+    return directory / str(name)
+
+
+def _generate(spec: Path | Mapping[str, Any]) -> tuple[Problem, Scheme, Sources]:
+    # These import sympy, which takes longer than all the rest of an unchanged `pfdgen run`.
+    from pfdgen.emit import emit_sources
+    from pfdgen.spec import read_spec
+    from pfdgen.symbolic import derive_scheme
+
+    problem = read_spec(spec)
+    scheme = derive_scheme(problem)
+    return problem, scheme, emit_sources(scheme)
+
+
+def _describe_generator() -> list[str | bytes]:
+    """All besides the spec that shapes the sources."""
+    files = [*Path(__file__).parent.rglob("*.py"), *Path(templates.__file__).parent.rglob("*.j2")]
+    versions = map(metadata.version, ("sympy", "mpmath", "numpy", "jinja2", "pyyaml"))
+    return [sys.version, *versions, *(file.read_bytes() for file in sorted(files))]

@@ -5,6 +5,7 @@ from pathlib import Path
 import click
 
 from pfdgen.cli import shared
+from pfdgen.compiler import update_folder
 from pfdgen.runtime.errors import InputError
 from pfdgen.spec import read_spec
 
@@ -29,6 +30,7 @@ def command(specs: tuple[Path, ...], directory: Path, quiet: bool) -> None:
                 "rename one, or build them into different folders with -o"
             )
     for spec in by_name.values():
-        folder = shared.build(spec, directory, quiet).folder
+        with shared.build_messages(quiet):
+            folder = update_folder(spec, directory)
         if not quiet:
             click.echo(folder / "solve.py")

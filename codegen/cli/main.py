@@ -1,6 +1,8 @@
 """The `pfdgen` command. It imports only the subcommand in use, and reports errors plainly."""
 
+import atexit
 import difflib
+import gc
 import importlib
 from typing import Any
 
@@ -27,6 +29,8 @@ _HELP = {"help_option_names": ["-h", "--help"], "show_default": True}
 class _Commands(click.Group):
     def main(self, *arguments: Any, **options: Any) -> Any:
         protect_streams()
+        gc.set_threshold(100_000)  # importing sympy makes many objects and no garbage
+        atexit.register(gc.freeze)
         return super().main(*arguments, **options)
 
     def list_commands(self, ctx: click.Context) -> list[str]:

@@ -8,6 +8,7 @@ from typing import Any
 import click
 
 from pfdgen.cli import shared
+from pfdgen.compiler import update_folder
 from pfdgen.runtime.options import read_settings, solver_arguments, solver_options
 from pfdgen.toolchain.launch import solver_command, supervise
 
@@ -27,7 +28,8 @@ def command(spec: Path, ranks: int, directory: Path, launcher: str | None, **opt
     # A bad option or a missing MPI should not wait for the build.
     threads, arguments = read_settings(options).threads, solver_arguments(options)
     solver_command(directory, ranks, arguments, launcher, threads)
-    folder = shared.build(spec, directory, options["quiet"]).folder
+    with shared.build_messages(options["quiet"]):
+        folder = update_folder(spec, directory)
     argv = solver_command(folder, ranks, arguments, launcher, threads)
     if launcher or ranks > 1:
         sys.exit(supervise(argv))

@@ -80,13 +80,14 @@ def job_options(command: Command) -> Command:
     return tol(limit(set_option(launcher_option(command))))
 
 
-def build(spec: Path, directory: Path | None, quiet: bool = False) -> Compiled:
-    """Compile the spec, and say on standard error what is being compiled."""
+@contextlib.contextmanager
+def build_messages(quiet: bool = False) -> Iterator[None]:
+    """Within, say on standard error what is being compiled."""
     log, handler = logging.getLogger("pfdgen.toolchain"), logging.StreamHandler(sys.stderr)
     log.setLevel(logging.WARNING if quiet else logging.INFO)
     log.addHandler(handler)
     try:
-        return compile_spec(spec, directory)
+        yield
     finally:
         log.removeHandler(handler)
 
@@ -102,7 +103,9 @@ def study_of(spec: Path) -> Iterator[Compiled]:
 
     previous = {number: signal.signal(number, stop) for number in STOP_SIGNALS}
     try:
-        yield build(spec, None)
+        with build_messages():
+            compiled = compile_spec(spec, None)
+        yield compiled
     finally:
         for number, handler in previous.items():
             signal.signal(number, handler)

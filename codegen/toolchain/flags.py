@@ -11,22 +11,29 @@ TUNING = (
     "-fno-signed-zeros",
     "-fno-trapping-math",
     "-fno-math-errno",
-    # Pythran passes numbers by reference. PRE moves their reloads to where they stop vectorisation.
+    # PRE moves loads and arithmetic to where they stop vectorisation.
     "-fno-tree-pre",
     # It would merge the sine and cosine of one angle into a call that has no vector form.
     "-fdisable-tree-sincos",
     "-mprefer-vector-width=512",
     # A cache line may be several vectors. Unless their loop is unrolled, it sets up every pointer.
     "--param=max-completely-peeled-insns=600",
-    # With PREFETCH: fetch far ahead, and for every array.
+    # With -fprefetch-loop-arrays: fetch far ahead, and for every array.
     "--param=prefetch-latency=1000",
     "--param=simultaneous-prefetches=1000",
     "--param=min-insn-to-prefetch-ratio=0",
     "--param=prefetch-min-insn-to-mem-ratio=0",
 )
 
-# GCC's flag for the modules that gain by it. Multigrid's loops prefetch for themselves.
-PREFETCH = {"kernels": ("-fprefetch-loop-arrays",)}
+# GCC's flags for single modules. Multigrid's loops prefetch for themselves. The other two flags
+# spare every new spec a fifth of its compiling, and cost these loops no speed.
+BY_MODULE = {
+    "kernels": (
+        "-fprefetch-loop-arrays",
+        "--param=vect-epilogues-nomask=0",
+        "-fno-tree-slp-vectorize",
+    )
+}
 
 REQUIRED = (
     "-std=c++17",

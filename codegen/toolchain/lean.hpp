@@ -40,7 +40,11 @@ namespace types {
 struct none_type {};
 namespace attr { struct SHAPE {}; struct SIZE {}; }
 template <class T> T as_const(T &&value) { return static_cast<T &&>(value); }
-template <class F, class... A> auto call(F f, A... a) -> decltype(f(a...)) { return f(a...); }
+// Numbers go by value, so that no store can change them. Copying arrays would stall the CPU.
+template <class A> using passed = std::conditional_t<std::is_class_v<A>, const A &, A>;
+template <class F, class... A> auto call(F f, const A &...a) {
+  return f.template operator()<passed<A>...>(a...);
+}
 
 template <class A, class... B> auto make_tuple(A a, B... b) {
   if constexpr ((std::is_same_v<A, B> && ...)) return std::array<A, 1 + sizeof...(B)>{a, b...};

@@ -17,7 +17,7 @@ from pfdgen.toolchain import loops
 from pfdgen.toolchain.cache import cached
 from pfdgen.toolchain.cxx import Compiler, find_compiler, python_includes, run_tool
 from pfdgen.toolchain.files import digest, read_if_present
-from pfdgen.toolchain.flags import PREFETCH
+from pfdgen.toolchain.flags import BY_MODULE
 
 _log = logging.getLogger(__name__)
 
@@ -76,7 +76,7 @@ def _describe_translator() -> list[str | bytes]:
     settings = Path(os.environ.get("PYTHRANRC", os.path.join(home, ".pythranrc")))
     return [
         sys.version,
-        repr(PREFETCH),
+        repr(BY_MODULE),
         *(Path(file).read_bytes() for file in (_TRANSLATOR, _LEAN, _VECTOR_MATH, loops.__file__)),
         EXTENSION_SUFFIXES[0],
         *(metadata.version(package) for package in ("pythran", "numpy")),
@@ -87,7 +87,7 @@ def _describe_translator() -> list[str | bytes]:
 def _compile(name: str, source: str, compiler: Compiler, scratch: Path) -> None:
     _log.info("compiling %s", name)
     command = [*compiler.command, *(f"-I{folder}" for folder in _include_folders())]
-    command += PREFETCH.get(name, ()) if compiler.is_gcc else ()
+    command += BY_MODULE.get(name, ()) if compiler.is_gcc else ()
     files = ["-include", str(_VECTOR_MATH), f"{name}.cpp", *compiler.link_flags, "-o", f"{name}.so"]
     (scratch / f"{name}.py").write_text(source, encoding="utf-8")
     _run_step("Pythran", [*_TRANSLATE, name], name, scratch)

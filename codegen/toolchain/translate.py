@@ -7,13 +7,16 @@ import ast
 import gc
 import os
 import sys
+from collections.abc import Callable, Iterable
 from pathlib import Path
+from typing import Any
 
 # Passes that cost half of a translation, and the syntax without which they find nothing to do.
 _IDLE_PASSES = (
     "ComprehensionPatterns ExpandImportAll ListCompToGenexp NormalizeException NormalizeIsNone "
     "NormalizeStaticIf NormalizeTypeIs RemoveComprehension RemoveDeadFunctions RemoveFStrings "
-    "RemoveLambdas RemoveNamedArguments RemoveNestedFunctions SplitStaticExpression"
+    "RemoveLambdas RemoveNamedArguments RemoveNestedFunctions SplitStaticExpression "
+    "ExtendedSyntaxCheck"
 )
 _RARE_SYNTAX = (
     ast.comprehension,
@@ -43,14 +46,34 @@ def _skip_idle_passes() -> None:
     from pythran import toolchain
     from pythran.passmanager import PassManager
 
-    apply = PassManager.apply
+    def unless_idle(run: Callable[..., object]) -> Callable[..., object]:
+        idle = _IDLE_PASSES.split()
+        return lambda self, step, *rest: step.__name__ in idle or run(self, step, *rest)
 
-    def apply_if_needed(self: object, step: type, node: object, *times: object) -> object:
-        idle = step.__name__ in _IDLE_PASSES.split()
-        return (False, node) if idle else apply(self, step, node, *times)
-
-    PassManager.apply = apply_if_needed
+    PassManager.apply, PassManager.gather = map(
+        unless_idle, (PassManager.apply, PassManager.gather)
+    )
     toolchain.infer_packages = lambda tree, _: tree  # for modules that are passed as arguments
+
+
+def _walk_quickly() -> None:
+    """The rest of the time goes into some fifty walks of the tree, so make each step shorter."""
+    from pythran.passmanager import ContextManager
+
+    visit_function = ContextManager.visit
+
+    def visit(self: Any, node: ast.AST) -> object:
+        if (kind := type(node).__name__) == "FunctionDef":
+            return visit_function(self, node)
+        return getattr(self, "visit_" + kind, self.generic_visit)(node)
+
+    def children(node: ast.AST) -> Iterable[tuple[str, object]]:
+        if type(node).__name__ == "Name" and not vars(node).get("annotation"):
+            return ()
+        return [(name, getattr(node, name, None)) for name in node._fields if name != "ctx"]
+
+    ContextManager.visit = visit
+    ast.iter_fields = children  # type: ignore[assignment]
 
 
 def _forget_repeats() -> None:
@@ -73,6 +96,7 @@ def _translate(name: str) -> None:
     source = Path(f"{name}.py").read_text()
     if not any(map(_is_rare, ast.walk(ast.parse(source)))):
         _skip_idle_passes()
+    _walk_quickly()
     _forget_repeats()
     from pythran import generate_cxx, spec_parser
     from pythran.config import cfg
@@ -88,6 +112,7 @@ def _translate(name: str) -> None:
 if __name__ == "__main__":
     gc.disable()
     os.environ["OPENBLAS_NUM_THREADS"] = "1"
-    sys.modules.update(dict.fromkeys(("scipy", "omp")))  # Pythran would import them if it could
+    # Pythran would import these if it could.
+    sys.modules["scipy"] = sys.modules["omp"] = None  # type: ignore[assignment]
     _translate(sys.argv[1])
     os._exit(0)  # freeing Pythran's trees takes a tenth of the time
