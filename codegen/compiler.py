@@ -6,11 +6,10 @@ import json
 import sys
 from collections.abc import Mapping
 from dataclasses import dataclass
-from importlib import metadata
+from importlib import metadata, resources
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from pfdgen import templates
 from pfdgen.runtime.errors import InputError
 from pfdgen.toolchain import build_folder
 from pfdgen.toolchain.cache import cache_directory, cached
@@ -79,6 +78,7 @@ def _generate(spec: Path | Mapping[str, Any]) -> tuple[Problem, Scheme, Sources]
 
 def _describe_generator() -> list[str | bytes]:
     """All besides the spec that shapes the sources."""
-    files = [*Path(__file__).parent.rglob("*.py"), *Path(templates.__file__).parent.rglob("*.j2")]
+    templates = Path(str(resources.files("pfdgen.templates")))
+    files = [*Path(__file__).parent.rglob("*.py"), *templates.rglob("*.j2")]
     versions = map(metadata.version, ("sympy", "mpmath", "numpy", "jinja2", "pyyaml"))
     return [sys.version, *versions, *(file.read_bytes() for file in sorted(files))]

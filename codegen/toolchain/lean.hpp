@@ -1,7 +1,7 @@
-// Stands in for Pythran's library, pythonic, in modules that only loop over their arguments.
+// Stands in for Pythran's library, pythonic, in modules that only loop over arrays' elements.
 // There an array can be a pointer and a shape, which g++ compiles several times as quickly as
-// pythonic's counted references and expression templates. Anything more, such as a slice, a new
-// array or arithmetic on whole rows, must fail to compile here: the module then gets pythonic.
+// pythonic's counted references and expression templates. Anything more, such as a slice or
+// arithmetic on whole rows, must fail to compile here: the module then gets pythonic.
 
 #define NPY_NO_DEPRECATED_API NPY_1_7_API_VERSION
 #include <Python.h>
@@ -9,6 +9,7 @@
 #include <omp.h>
 
 #include <array>
+#include <new>
 #include <tuple>
 
 // Pythran infers types by combining all that a variable holds. Storing in an array changes nothing.
@@ -69,6 +70,15 @@ template <class T, class Shape> struct ndarray {
   }
   static_assert(std::tuple_size_v<Shape> <= 2);
 };
+// What np.empty((m, n)) makes. It has no copies and no rows, so nothing can outlive its memory.
+struct scratch {
+  ndarray<double, pshape<long, long>> owned;
+  scratch(pshape<long, long> shape) : owned{new double[shape[0] * shape[1]], shape} {}
+  scratch(const scratch &) = delete;
+  ~scratch() { delete[] owned.data; }
+  double &fast(pshape<long, long> at) const { return owned.fast(at); }
+  double &operator[](pshape<long, long> at) const { return owned[at]; }
+};
 }  // namespace types
 
 namespace operator_ {
@@ -123,7 +133,10 @@ template <class A, class B> auto or_(A a, B b) { auto first = a(); return first 
 }
 }  // namespace builtins
 
-namespace numpy { CAST(float32, float) CAST(float64, double) FUNCTOR(square, (A a), a * a) }
+namespace numpy {
+CAST(float32, float) CAST(float64, double)
+FUNCTOR(square, (A a), a * a) FUNCTOR(empty, (A a), types::scratch(a))
+}
 
 namespace math {
 #define ONE(f) FUNCTOR(f, (A a), std::f(a))
@@ -133,7 +146,9 @@ ONE(exp) ONE(log) ONE(sqrt) ONE(isnan) ONE(isinf) TWO(atan2) TWO(pow) TWO(copysi
 FUNCTOR(floor, (A a), long(std::floor(a))) FUNCTOR(ceil, (A a), long(std::ceil(a)))
 }
 
-template <class F> PyObject *handle_python_exception(F f) { return f(); }
+template <class F> PyObject *handle_python_exception(F f) {
+  try { return f(); } catch (const std::bad_alloc &) { return PyErr_NoMemory(); }
+}
 namespace python {
 inline PyObject *raise_invalid_argument(const char *name, const char *forms, PyObject *, PyObject *) {
   return PyErr_Format(PyExc_TypeError, "invalid arguments for %s, which takes:%s", name, forms);

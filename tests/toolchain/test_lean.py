@@ -12,6 +12,7 @@ from pfdgen.toolchain.cxx import run_tool
 from pfdgen.toolchain.loops import add_hints
 
 PLAIN = """
+import numpy as np
 from math import ceil, copysign, floor, isnan
 def bounds(a):
     return len(a), a.shape[1], a.size
@@ -23,6 +24,9 @@ def shift(row, by):
 #pythran export arrays(float64[:,:] order(C), float32[:], int, float, bool)
 def arrays(a, b, i, by, backward):
     shift(a[i], by)
+    kept = np.empty((2, 3))
+    kept[1, 2] = a[2, 2]
+    a[1, 1] = kept[-1, -1]
     rows, columns, size = bounds(a)
     a[i, -1] += a[-i][0] * b[i] + b[0]
     return rows * columns == size, by, -i if backward else i, b.size
