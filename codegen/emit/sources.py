@@ -5,12 +5,14 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 import jinja2
+import numpy as np
 
 from pfdgen.emit.description import describe_problem
 from pfdgen.emit.fields import list_fields
 from pfdgen.emit.formulas import plan_formulas
 from pfdgen.emit.kernels import plan_kernels
-from pfdgen.runtime.methods.multigrid.cycles import ROBUST, SMOOTH, SWEEPS, Cycle
+from pfdgen.runtime.methods.multigrid.lines import network
+from pfdgen.runtime.methods.multigrid.points import levels
 from pfdgen.symbolic import Scheme
 
 _TEMPLATES = jinja2.Environment(
@@ -49,17 +51,21 @@ def emit_sources(scheme: Scheme) -> Sources:
         modules={
             "kernels": kernels,
             "formulas": formulas,
-            SMOOTH.module: _render_cycle(SMOOTH, tiny=1e-35),
-            ROBUST.module: _render_cycle(ROBUST, tiny=1e-290),
+            levels.MODULE: _render_cycle("points", np.dtype(np.float32)),
+            **{name: _render_cycle("lines", dtype) for dtype, name in network.MODULES.items()},
             "vectors": _render("kernels/vectors.py.j2"),
         },
     )
 
 
-def _render_cycle(cycle: Cycle, tiny: float) -> str:
-    real, cache_line = cycle.dtype.__name__, 64 // cycle.dtype().itemsize
+def _render_cycle(template: str, dtype: np.dtype[np.floating]) -> str:
     return _render(
-        "kernels/cycle.py.j2", real=real, tiny=tiny, sweeps=SWEEPS, cache_line=cache_line
+        f"kernels/{template}.py.j2",
+        real=dtype.name,
+        tiny=1e-35 if dtype == np.float32 else 1e-290,
+        epsilon=float(np.finfo(dtype).eps),
+        sweeps=levels.SWEEPS,
+        cache_line=64 // dtype.itemsize,
     )
 
 

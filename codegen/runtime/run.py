@@ -13,7 +13,7 @@ from .errors import InputError
 from .methods.conjugate_gradients import ConjugateGradients
 from .methods.contract import CONVERGED, Method, Outcome
 from .methods.monitor import Monitor, Watcher
-from .methods.multigrid.preconditioner import Multigrid
+from .methods.multigrid.choice import prepare_multigrid
 from .methods.recipes import RECIPES
 from .options import Settings
 from .parallel.world import World
@@ -86,7 +86,7 @@ def _set_up(plan: Plan, start_file: Path | None) -> _Ready:
 
 def _check_definite(plan: Plan, complaint: str) -> None:
     system, monitor = plan.assemble(), Monitor(plan.world, plan.max_iter, Watcher())
-    ConjugateGradients(system, Multigrid(system)).check_definite(complaint, monitor)
+    ConjugateGradients(system, prepare_multigrid(system)).check_definite(complaint, monitor)
 
 
 def _iterate(ready: _Ready, tol: float, monitor: Monitor) -> Outcome:

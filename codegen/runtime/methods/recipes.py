@@ -7,8 +7,8 @@ from ..discrete.system import System
 from .conjugate_gradients import ConjugateGradients
 from .contract import Method
 from .minimal_residual import MinimalResidual
-from .multigrid.cycles import GHOST
-from .multigrid.preconditioner import Multigrid
+from .multigrid.choice import prepare_multigrid
+from .multigrid.points.levels import GHOST
 from .preconditioners import Diagonal, IncompleteCholesky
 
 
@@ -22,7 +22,7 @@ class Recipe(NamedTuple):
 
 RECIPES = {
     "multigrid": Recipe(
-        lambda system: ConjugateGradients(system, Multigrid(system)),
+        lambda system: ConjugateGradients(system, prepare_multigrid(system)),
         bytes_per_node=80,
         ghost=GHOST,
         max_iter=10**4,

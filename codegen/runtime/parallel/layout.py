@@ -65,5 +65,11 @@ class Layout:
         """The row or column that holds a position; it may lie outside the window."""
         return position - self.ranges[axis].start + self.ghost
 
+    def ranks_along(self, axis: int) -> list[int]:
+        """In order, those whose blocks hold a piece of this block's lines along an axis."""
+        cuts, stride = self.splits[axis].cuts, 1 if axis else len(self.splits[1].active)
+        first = self.world.rank - stride * self.place[axis]
+        return [first + stride * k for k in range(len(cuts) - 1) if cuts[k] < cuts[k + 1]]
+
     def with_splits(self, splits: tuple[Split, Split]) -> "Layout":
         return Layout(self.world, splits, self.ghost, self.arena)

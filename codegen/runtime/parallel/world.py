@@ -40,6 +40,18 @@ class World:
         """Every rank's item, on every rank."""
         return [item] if self.comm is None or self.size == 1 else self.comm.allgather(item)
 
+    def gather_among(self, ranks: list[int], array: NDArray[Any]) -> NDArray[Any]:
+        """The arrays of these ranks, stacked. Only they take part."""
+        stack = np.empty((len(ranks), *array.shape), array.dtype)
+        own = stack[ranks.index(self.rank)]
+        own[...] = array
+        if self.comm is not None and len(ranks) > 1:
+            others = [pair for pair in zip(stack, ranks, strict=True) if pair[1] != self.rank]
+            requests = [self.comm.Irecv(part, rank) for part, rank in others]
+            requests += [self.comm.Isend(own, rank) for _, rank in others]
+            type(requests[0]).Waitall(requests)
+        return stack
+
     def max(self, value: float) -> float:
         return float(np.max(self.gather(value)))
 

@@ -107,7 +107,10 @@ def test_cg_takes_the_iterations_of_the_textbook(solve):
     ("name", "module"),
     [
         *((name, "kernels") for name in (*COURSE, "ellipse", "fishpack_hwscrt", "nafems_t4")),
-        *(("variant08", module) for module in ("vectors", "cycle_single", "cycle_double")),
+        *(
+            ("variant08", module)
+            for module in ("vectors", "points", "lines_single", "lines_double")
+        ),
     ],
 )
 def test_marked_loops_are_vectorised(built, name, module):

@@ -1,20 +1,17 @@
-"""Choosing a multigrid level's coarse grid: which axes, which lines, and on which ranks."""
+"""Choosing a level's coarse grid: which axes, which lines, and on which ranks."""
 
 import math
 from itertools import pairwise
-from types import ModuleType
 from typing import NamedTuple
 
 import numpy as np
 
-from ...parallel.layout import Array, Layout, Split, split_at
+from ....parallel.layout import Array, Layout, Split, split_at
 
 # An axis whose links are weaker than the other's by more than this is not coarsened.
 _ANISOTROPY = 2.1
 # Blocks thinner than this are merged with their neighbours.
 _THINNEST = 24
-# A node is on a wire if a link along the line exceeds the sum of those across it by this factor.
-_WIRE = 4.0
 
 
 class Choice(NamedTuple):
@@ -29,19 +26,19 @@ class Rows(NamedTuple):
     kept: Array  # whether it is itself kept
 
 
-def choose_lines(
-    layout: Layout, a: Array, b: Array, coordinates: tuple[Array, Array], wires: list[list[int]]
-) -> Choice:
+def choose_lines(layout: Layout, a: Array, b: Array, coordinates: tuple[Array, Array]) -> Choice:
     """Coarsen the strongly coupled axis, or both: a point smoother smooths only along those."""
     nodes = [split.nodes for split in layout.splits]
-    ratio = 0.0 if nodes[0] == 1 else math.inf if nodes[1] == 1 else _anisotropy(layout, a, b)
+    ratio = (
+        0.0 if nodes[0] == 1 else math.inf if nodes[1] == 1 else measure_anisotropy(layout, a, b)
+    )
     share = 1 - 1 / (1 + ratio)
     kept, roughest = [], 1.0
     for axis, strength in enumerate([share, 1 - share]):
         if strength * (1 + _ANISOTROPY) < 1:
             kept.append(np.arange(nodes[axis]))
             continue
-        lines = _alternate(coordinates[axis], wires[axis])
+        lines = _alternate(coordinates[axis])
         lines = lines[lines < nodes[axis]]
         # Two lines become one only when they are coupled strongly enough to move as one.
         if nodes[axis] == 2 and strength < 0.5:
@@ -49,24 +46,6 @@ def choose_lines(
         kept.append(lines)
         roughest = min(roughest, strength)
     return Choice((kept[0], kept[1]), roughest)
-
-
-def find_wires(layout: Layout, kernels: ModuleType, a: Array, b: Array) -> list[list[int]]:
-    """The rows and the columns that conduct along themselves far better than to their neighbours.
-
-    Averaging leaves one beside an interface. It cannot be interpolated, so it has to stay.
-    """
-    marks = [np.zeros(size, a.dtype) for size in layout.shape]
-    kernels.count_wires(*marks, a, b, _WIRE, layout.box)
-    wires = []
-    for axis, owned in enumerate(layout.ranges):
-        counts = np.zeros(layout.splits[axis].nodes)
-        counts[owned.start : owned.stop] = marks[axis][layout.owned[axis]]
-        counts = layout.world.sum_arrays(counts)
-        # The limit makes sure that the grid still shrinks.
-        longest = np.argsort(-counts, kind="stable")[: (counts.size - 1) // 4]
-        wires.append(longest[counts[longest] > 0].tolist())
-    return wires
 
 
 def map_rows(layout: Layout, coarse: Layout, axis: int, kept: Array) -> Rows:
@@ -96,8 +75,8 @@ def inherit_split(split: Split, kept: Array) -> Split:
     return split._replace(cuts=tuple(np.searchsorted(kept, split.cuts).tolist()))
 
 
-def merge_split(split: Split, whole: bool) -> Split:
-    """Join neighbouring blocks in pairs until none is thin, or into one if `whole`."""
+def merge_split(split: Split) -> Split:
+    """Join neighbouring blocks in pairs until none is thin."""
     owners = [k for k, active in enumerate(split.active) if active]
     if len(owners) == len(split.active) == 1:
         return split
@@ -105,14 +84,14 @@ def merge_split(split: Split, whole: bool) -> Split:
     def bounds() -> list[int]:
         return [0, *(split.cuts[k] for k in owners[1:]), split.nodes]
 
-    while len(owners) > 1 and (whole or min(b - a for a, b in pairwise(bounds())) < _THINNEST):
+    while len(owners) > 1 and min(b - a for a, b in pairwise(bounds())) < _THINNEST:
         owners = owners[: len(owners) // 2 * 2 : 2]
     starts = bounds()
     cuts = np.take(starts, np.searchsorted(owners, range(len(split.cuts))))
     return split_at(tuple(cuts.tolist()), split.periodic)
 
 
-def _anisotropy(layout: Layout, a: Array, b: Array) -> float:
+def measure_anisotropy(layout: Layout, a: Array, b: Array) -> float:
     """The geometric mean of x-links over y-links, on nodes that do not depend on the ranks."""
     picks = []
     for owned, split, block in zip(layout.ranges, layout.splits, layout.owned, strict=True):
@@ -132,20 +111,16 @@ def _anisotropy(layout: Layout, a: Array, b: Array) -> float:
     return math.exp(max(min(total / count, 200), -200))
 
 
-def _alternate(coordinates: Array, wires: list[int]) -> Array:
-    """Every other line, both ends and the wires. A periodic axis lists its first node twice."""
+def _alternate(coordinates: Array) -> Array:
+    """Every other line, and both ends. A periodic axis lists its first node twice."""
     last = coordinates.size - 1
     if last == 1:
         return np.arange(1)
-    lines: list[int] = []
-    gaps = (coordinates[1:] - coordinates[:-1]).tolist()
-    for start, stop in pairwise(sorted({0, last, *wires})):
-        if (stop - start) % 2:
-            # One interval stays as it is. The widest keeps the coarse grid nearly uniform.
-            most = max(gaps[start:stop:2])
-            widest = [line for line in range(start, stop, 2) if gaps[line] == most]
-            single = widest[len(widest) // 2]
-            lines += [*range(start, single + 1, 2), *range(single + 1, stop, 2)]
-        else:
-            lines += range(start, stop, 2)
-    return np.array([*lines, last])
+    lines = np.arange(0, last + 2, 2)
+    if last % 2 == 0:
+        return lines
+    # One interval stays as it is. The widest keeps the coarse grid nearly uniform.
+    gaps = coordinates[1::2] - coordinates[::2]
+    (widest,) = (gaps == gaps.max()).nonzero()
+    lines[widest[widest.size // 2] + 1 :] -= 1
+    return lines

@@ -1,0 +1,52 @@
+"""Which multigrid cycle a matrix needs."""
+
+import numpy as np
+
+from ...discrete.system import System
+from ...host.binaries import load_module
+from ..preconditioners import Preconditioner
+from .lines.preconditioner import LineMultigrid
+from .network import Links, scale_links
+from .points.coarsening import measure_anisotropy
+from .points.levels import MODULE
+from .points.preconditioner import PointMultigrid
+
+# A node is rough if its links differ by more than this, beyond the anisotropy that all share.
+_ROUGH = 4.0
+# k or the radius may vanish on a side, which does no harm. So this many lines there do not count.
+_RIM = 2
+# Beyond this spread of a rough medium's links, rounding to single precision costs iterations.
+_ROUGH_SPREAD = 1e7
+
+
+def prepare_multigrid(system: System) -> Preconditioner:
+    """The cheapest cycle that suits K. If it falls behind after all, a stronger one takes over."""
+    if _needs_double(system):
+        return LineMultigrid(system, scale_links(system, np.float64))
+    links = scale_links(system, np.float32)
+    if not _is_rough(system, links):
+        return PointMultigrid(system, links)
+    if system.survey.spread > _ROUGH_SPREAD:
+        links = scale_links(system, np.float64)
+    return LineMultigrid(system, links)
+
+
+def _needs_double(system: System) -> bool:
+    """Single precision cannot follow a huge α or range of k, or a solution that is barely held."""
+    survey = system.survey
+    stiff = max(side.robin.max() for side in system.grid.sides) > 1e10 * survey.typical
+    return bool(stiff or survey.loose or survey.negative_q or survey.spread > 1e15)
+
+
+def _is_rough(system: System, links: Links) -> bool:
+    layout, inner = system.layout, system.layout.box.copy()
+    for axis, split in enumerate(layout.splits):
+        if not split.periodic:
+            ends = inner[2 * axis : 2 * axis + 2]
+            ends[0] = max(ends[0], layout.local(axis, _RIM))
+            ends[1] = min(ends[1], layout.local(axis, split.nodes - _RIM))
+    balance = min(max(measure_anisotropy(layout, links.a, links.b), 1e-20), 1e20)
+    kernels = load_module(system.build, MODULE)
+    return (
+        system.world.sum(kernels.count_rough(*links, balance, _ROUGH, inner, system.threads))[0] > 0
+    )

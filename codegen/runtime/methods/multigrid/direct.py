@@ -1,0 +1,82 @@
+"""The coarsest level, which every rank solves exactly by banded elimination."""
+
+from dataclasses import dataclass
+from types import ModuleType
+
+import numpy as np
+
+from ...parallel.layout import Array, Layout
+from .network import Diagonals, Links
+
+# The two ends of the links a, b, d and f, as steps back from the node that stores them.
+_ENDS = (((0, 0), (1, 0)), ((0, 0), (0, 1)), ((0, 0), (1, 1)), ((1, 0), (0, 1)))
+
+
+@dataclass(frozen=True)
+class Direct:
+    """Given r in its block, `solve` leaves K⁻¹ r in its block of e."""
+
+    r: Array
+    e: Array
+    layout: Layout
+    vectors: ModuleType
+    numbers: Array  # of the block's nodes in the band
+    band: Array
+    inverse_pivots: Array
+
+    def solve(self) -> None:
+        x = np.zeros(len(self.band))
+        x[self.numbers] = self.r[self.layout.owned]
+        x = self.layout.world.sum_arrays(x)
+        self.vectors.solve_band(x, self.band, self.inverse_pivots)
+        self.e[self.layout.owned] = x[self.numbers]
+
+
+def elimination_cost(layout: Layout) -> int:
+    """The nodes times the square of the band's width."""
+    x, y = (split.nodes for split in layout.splits)
+    return x * y * min(_band_widths(layout)) ** 2
+
+
+def factorise(
+    vectors: ModuleType, layout: Layout, links: Links, diagonals: Diagonals | None = None
+) -> Direct:
+    numbers = _number_nodes(layout)
+    block = tuple(slice(owned.start, owned.stop) for owned in layout.ranges)
+    whole = np.zeros((5 if diagonals else 3, *numbers.shape))
+    for part, array in zip(whole, (links.c, links.a, links.b, *(diagonals or ())), strict=True):
+        part[block] = array[layout.owned]
+    whole = layout.world.sum_arrays(whole)
+
+    rows, columns = (np.arange(size) for size in numbers.shape)
+    ends = np.array(
+        [[numbers[rows - i][:, columns - j] for i, j in pair] for pair in _ENDS[: len(whole) - 1]]
+    )
+    first, gaps = ends.min(axis=1), np.abs(ends[:, 0] - ends[:, 1])
+    joined = (whole[1:] != 0) & (gaps > 0)
+    width = int(gaps[joined].max(initial=1))
+    size = numbers.size + width
+    places = (first * width + gaps - 1)[joined]
+    band = np.bincount(places, whole[1:][joined], size * width).astype(float, copy=False)
+    band, pivots = band.reshape(size, width), np.zeros(size)
+    pivots[numbers] = whole[0]
+    vectors.factorise_band(band, pivots)
+    r, e = (layout.zeros(links.a.dtype) for _ in range(2))
+    return Direct(r, e, layout, vectors, numbers[block], band, pivots)
+
+
+def _band_widths(layout: Layout) -> tuple[int, int]:
+    """If the nodes are numbered row by row, and if column by column."""
+    x, y = layout.splits
+    return y.nodes * (1 + x.periodic), x.nodes * (1 + y.periodic)
+
+
+def _number_nodes(layout: Layout) -> Array:
+    """A periodic axis is folded in two, which brings its ends together."""
+    places = []
+    for split in layout.splits:
+        twice = 2 * np.arange(split.nodes)
+        places.append(np.minimum(twice, twice[::-1] + 1) if split.periodic else twice // 2)
+    x, y = places
+    by_rows, by_columns = _band_widths(layout)
+    return np.add.outer(x * y.size, y) if by_rows <= by_columns else np.add.outer(x, y * x.size)

@@ -1,0 +1,1 @@
+"""The cycle for any network: Galerkin's nine-point levels, smoothed by whole lines."""

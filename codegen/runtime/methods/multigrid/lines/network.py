@@ -1,0 +1,70 @@
+"""A nine-point network on one rank's window, and what the kernels do with it."""
+
+from dataclasses import dataclass
+from types import ModuleType
+from typing import NamedTuple
+
+import numpy as np
+
+from ....parallel.exchange import Exchange
+from ....parallel.layout import Array, Layout
+from ..network import Diagonals, Links
+
+MODULES: dict[np.dtype[np.floating], str] = {np.dtype(np.float32): "lines_single", np.dtype(np.float64): "lines_double"}
+DEPTH = 3  # the ghost layers of links that coarsening reads
+_WORK_ROWS = 76  # templates/kernels/galerkin.py.j2 lists them
+
+
+class Coarsened(NamedTuple):
+    layout: Layout
+    links: Links
+    diagonals: Diagonals
+    # The fine node before the coarse node (I, J) in its row takes these of (I, J − 1) and (I, J).
+    weights: tuple[Array, Array]
+
+
+def halve(layout: Layout) -> Layout:
+    """The even lines stay, each on its own rank."""
+    x, y = (split._replace(cuts=tuple(-(-c // 2) for c in split.cuts)) for split in layout.splits)
+    return layout.with_splits((x, y))
+
+
+@dataclass(frozen=True)
+class Network:
+    kernels: ModuleType
+    layout: Layout
+    links: Links
+    diagonals: Diagonals  # a single row of zeros each, if there are none
+    threads: int
+
+    @property
+    def box(self) -> Array:
+        """The block's rows and columns in the window, and its first even node."""
+        even = (self.layout.ghost + owned.start % 2 for owned in self.layout.ranges)
+        return np.array([*self.layout.box, *even])
+
+    @property
+    def arguments(self) -> tuple[Array, ...]:
+        return *self.links, *self.diagonals, self.box
+
+    def zeros(self, rows: int | None = None) -> Array:
+        return self.layout.zeros(self.links.a.dtype, rows)
+
+    def invert_pivots(self) -> tuple[Array, Array]:
+        """Those of the block's lines along x, and along y."""
+        inverses = self.zeros(), self.zeros()
+        held = (np.ones(size, self.links.a.dtype) for size in self.layout.shape[::-1])
+        self.kernels.factorise(*inverses, *held, *self.arguments, self.threads)
+        return inverses
+
+    def coarsen(self) -> Coarsened:
+        layout, dtype = halve(self.layout), self.links.a.dtype
+        a, b, c, d, f, low, high = (layout.zeros(dtype) for _ in range(7))
+        work = self.zeros(self.threads * _WORK_ROWS)
+        self.kernels.coarsen(
+            a, b, c, d, f, low, high, work, *self.arguments, layout.box, self.threads
+        )
+        halo = Exchange(layout, layout, dtype, DEPTH)
+        for array in (a, b, c, d, f):
+            halo(array, array)
+        return Coarsened(layout, Links(a, b, c), Diagonals(d, f), (low, high))

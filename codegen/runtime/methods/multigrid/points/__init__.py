@@ -1,0 +1,1 @@
+"""The cycle for smooth media: five-point levels, smoothed point by point."""
