@@ -216,6 +216,8 @@ def test_every_input_is_in_the_cache_key(tmp_path, own_cache, monkeypatch):
         lambda: monkeypatch.setattr(cxx, "cpu_features", lambda: {"sse"}),
         lambda: monkeypatch.setattr(modules.metadata, "version", lambda _: "99"),
         lambda: monkeypatch.setattr(sys, "version", sys.version + "+"),
+        lambda: monkeypatch.setattr(modules, "_LEAN", modules._VECTOR_MATH),
+        lambda: monkeypatch.setattr(modules, "BY_MODULE", {}),
         lambda: (tmp_path / "rc").write_text("[pythran]"),
         lambda: compile_module("tiny", "source").path.write_text("damaged"),
     ]

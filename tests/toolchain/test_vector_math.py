@@ -8,9 +8,12 @@ import numpy as np
 import pytest
 from scipy import special
 
+from pfdgen.emit import emit_sources
 from pfdgen.emit.printer import MATH_FUNCTIONS
 from pfdgen.runtime.host.binaries import load_module
-from pfdgen.toolchain import build_folder, compile_module
+from pfdgen.spec import read_spec
+from pfdgen.symbolic import derive_scheme
+from pfdgen.toolchain import build_folder, compile_module, cxx, modules
 from pfdgen.toolchain.loops import marked_loops
 
 NAMES = [*MATH_FUNCTIONS.values(), "pow"]
@@ -35,14 +38,48 @@ def sample(out, xs, ys):
     for row, formula in enumerate(FORMULAS)
 )
 GLIBC = tuple(map(int, re.findall(r"\d+", platform.libc_ver()[1])))
+with_libmvec = pytest.mark.skipif(
+    os.uname().machine != "x86_64" or GLIBC < (2, 35), reason="needs glibc's vector functions"
+)
 
 
-@pytest.mark.skipif(os.uname().machine != "x86_64" or GLIBC < (2, 35), reason="needs libmvec")
+def scalar_loops(name, source):
+    """The places, from 0, of the marked loops that were not vectorised."""
+    binary = compile_module(name, source)
+    reported = set(map(int, re.findall(rf"{name}.cpp:(\d+):.*loop vectorized", binary.report)))
+    lines = marked_loops(source, binary.cpp)
+    assert len(lines) == source.count("# vectorised") > 0
+    return [place for place, line in enumerate(lines) if line not in reported]
+
+
+@with_libmvec
 def test_every_function_is_vectorised():
-    binary = compile_module("functions", SOURCE)
-    reported = set(map(int, re.findall(r"functions.cpp:(\d+):.*loop vectorized", binary.report)))
-    lines = dict(zip(FORMULAS, marked_loops(SOURCE, binary.cpp), strict=True))
-    assert [formula for formula, line in lines.items() if line not in reported] == []
+    assert [FORMULAS[place] for place in scalar_loops("functions", SOURCE)] == []
+
+
+@with_libmvec
+def test_a_spec_that_calls_them_all_is_sampled_in_vectors():
+    terms = " + ".join(f"{name}(x*y/3)" for name in NAMES if name not in ("atan2", "pow"))
+    spec = {
+        "domain": {"x": [1, 1.5], "y": [1, 1.5]},
+        "F": f"{terms} + atan2(x, y) + x^y",
+        "boundary": dict.fromkeys(("left", "right", "bottom", "top"), "dirichlet"),
+    }
+    source = emit_sources(derive_scheme(read_spec(spec))).modules["formulas"]
+    assert scalar_loops("formulas", source) == []
+
+
+@with_libmvec
+@pytest.mark.parametrize(
+    ("minor", "expected"), [(17, []), (34, ["sin", "cos", "exp", "log", "pow"]), (35, NAMES)]
+)
+def test_an_older_glibc_is_asked_only_for_what_it_has(tmp_path, minor, expected):
+    (tmp_path / "old.cpp").write_text(
+        f"#include <cmath>\n#undef __GLIBC_MINOR__\n#define __GLIBC_MINOR__ {minor}\n"
+        f'#include "{modules._VECTOR_MATH}"\n'
+    )
+    code = cxx.run_tool([*cxx.find_compiler().command, "-E", "old.cpp"], tmp_path).stdout
+    assert sorted(re.findall(r'simd\("notinbranch"\)\)\) double (\w+)', code)) == sorted(expected)
 
 
 def test_values_are_right_to_rounding_and_at_the_extremes(tmp_path):

@@ -10,7 +10,10 @@ from ....parallel.exchange import Exchange
 from ....parallel.layout import Array, Layout
 from ..network import Diagonals, Links
 
-MODULES: dict[np.dtype[np.floating], str] = {np.dtype(np.float32): "lines_single", np.dtype(np.float64): "lines_double"}
+MODULES: dict[np.dtype[np.floating], str] = {
+    np.dtype(np.float32): "lines_single",
+    np.dtype(np.float64): "lines_double",
+}
 DEPTH = 3  # the ghost layers of links that coarsening reads
 _WORK_ROWS = 76  # templates/kernels/galerkin.py.j2 lists them
 
