@@ -106,6 +106,8 @@ class ConjugateGradients:
                     system.w, system.r, p, feed, rz / curvature, 1 / norm, *system.operator
                 )
             )
+            if previous_rz == math.inf:  # at a high contrast the first step raises ‖r‖ harmlessly
+                allowed = max(allowed, math.sqrt(square) * preconditioner.slack)
             fed_norm, norm, previous_rz = norm, math.sqrt(square), rz
             monitor.count("residual", norm / b_norm)
             allowed *= preconditioner.pace

@@ -12,7 +12,8 @@ from ..parallel.layout import Array
 class Preconditioner(ABC):
     """Approximates K⁻¹ `feed`, up to a constant factor.
 
-    It is given up once n iterations leave more than `slack` × `pace`ⁿ of the residual.
+    It is given up once n iterations leave more than `slack` × `pace`ⁿ of the residual that it
+    started from, or of that after the first.
     """
 
     feed: Array

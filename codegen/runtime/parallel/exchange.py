@@ -43,12 +43,16 @@ class Exchange:
         self, source: Layout, target: Layout, dtype: DTypeLike, depth: int, corners: bool = True
     ) -> None:
         self._comm = source.world.comm
+        self._copies: list[tuple[Patch, Patch]] = []
+        self._sends: list[_Message] = []
+        self._receives: list[_Message] = []
+        if source is target and source.alone:
+            return
         me, columns = source.world.rank, len(source.splits[1].active)
         axes = [
             list(_overlaps(source.splits[axis], target.splits[axis], source.ghost, depth, place))
             for axis, place in enumerate(source.place)
         ]
-        self._copies: list[tuple[Patch, Patch]] = []
         outgoing: dict[int, list[Patch]] = {}
         incoming: dict[int, list[Patch]] = {}
         for x, y in product(*axes):

@@ -52,6 +52,11 @@ class Layout:
         lines = (self.sweep_end // _VECTOR + 1) | 1
         self.shape = (rows + 2 * ghost, lines * _VECTOR if lines > 5 else self.sweep_end + 1)
 
+    @property
+    def alone(self) -> bool:
+        """Whether no ghost is a node of the grid."""
+        return self.world.size == 1 and not (self.splits[0].periodic or self.splits[1].periodic)
+
     def zeros(self, dtype: DTypeLike = np.float64, rows: int | None = None) -> Array:
         shape = (self.shape[0] if rows is None else rows, self.shape[1])
         return self.arena.zeros(shape, dtype, aligned=1)

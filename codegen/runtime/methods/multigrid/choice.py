@@ -5,7 +5,7 @@ import numpy as np
 from ...discrete.system import System
 from ...host.binaries import load_module
 from ..preconditioners import Preconditioner
-from .lines.preconditioner import LineMultigrid
+from .lines.preconditioner import EXTREME, LineMultigrid
 from .network import Links, scale_links
 from .points.coarsening import measure_anisotropy
 from .points.levels import MODULE
@@ -15,8 +15,6 @@ from .points.preconditioner import PointMultigrid
 _ROUGH = 4.0
 # k or the radius may vanish on a side, which does no harm. So this many lines there do not count.
 _RIM = 2
-# Beyond this spread of a rough medium's links, rounding to single precision costs iterations.
-_ROUGH_SPREAD = 1e7
 
 
 def prepare_multigrid(system: System) -> Preconditioner:
@@ -26,7 +24,7 @@ def prepare_multigrid(system: System) -> Preconditioner:
     links = scale_links(system, np.float32)
     if not _is_rough(system, links):
         return PointMultigrid(system, links)
-    if system.survey.spread > _ROUGH_SPREAD:
+    if system.survey.spread > EXTREME:
         links = scale_links(system, np.float64)
     return LineMultigrid(system, links)
 

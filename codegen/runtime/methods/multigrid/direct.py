@@ -8,9 +8,6 @@ import numpy as np
 from ...parallel.layout import Array, Layout
 from .network import Diagonals, Links
 
-# The two ends of the links a, b, d and f, as steps back from the node that stores them.
-_ENDS = (((0, 0), (1, 0)), ((0, 0), (0, 1)), ((0, 0), (1, 1)), ((1, 0), (0, 1)))
-
 
 @dataclass(frozen=True)
 class Direct:
@@ -49,16 +46,17 @@ def factorise(
     whole = layout.world.sum_arrays(whole)
 
     rows, columns = (np.arange(size) for size in numbers.shape)
-    ends = np.array(
-        [[numbers[rows - i][:, columns - j] for i, j in pair] for pair in _ENDS[: len(whole) - 1]]
-    )
-    first, gaps = ends.min(axis=1), np.abs(ends[:, 0] - ends[:, 1])
+    west = numbers[rows - 1]
+    south = numbers[:, columns - 1]
+    ones, others = [numbers, numbers], [west, south]
+    if diagonals:
+        ones, others = [*ones, numbers, west], [*others, west[:, columns - 1], south]
+    first, gaps = np.minimum(ones, others), np.abs(np.subtract(ones, others))
     joined = (whole[1:] != 0) & (gaps > 0)
     width = int(gaps[joined].max(initial=1))
-    size = numbers.size + width
-    places = (first * width + gaps - 1)[joined]
-    band = np.bincount(places, whole[1:][joined], size * width).astype(float, copy=False)
-    band, pivots = band.reshape(size, width), np.zeros(size)
+    band = layout.arena.zeros((numbers.size + width, width), np.float64)
+    np.add.at(band.ravel(), (first * width + gaps - 1)[joined], whole[1:][joined])
+    pivots = np.zeros(len(band))
     pivots[numbers] = whole[0]
     vectors.factorise_band(band, pivots)
     r, e = (layout.zeros(links.a.dtype) for _ in range(2))

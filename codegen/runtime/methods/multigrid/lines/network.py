@@ -1,6 +1,7 @@
 """A nine-point network on one rank's window, and what the kernels do with it."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from types import ModuleType
 from typing import NamedTuple
 
@@ -40,13 +41,13 @@ class Network:
     diagonals: Diagonals  # a single row of zeros each, if there are none
     threads: int
 
-    @property
+    @cached_property
     def box(self) -> Array:
         """The block's rows and columns in the window, and its first even node."""
         even = (self.layout.ghost + owned.start % 2 for owned in self.layout.ranges)
         return np.array([*self.layout.box, *even])
 
-    @property
+    @cached_property
     def arguments(self) -> tuple[Array, ...]:
         return *self.links, *self.diagonals, self.box
 

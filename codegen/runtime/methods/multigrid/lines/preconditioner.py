@@ -12,6 +12,8 @@ from ..network import Links, scale_links
 from .levels import build_levels, count_levels
 from .padding import pad_periodic
 
+# A rough medium whose links spread further needs double precision, and is smoothed twice.
+EXTREME = 1e7
 _NUMBERS_PER_NODE = 11  # in all the levels, beside the finest one's links
 _WORTH_CHECKING = 10**6  # nodes; the check of memory takes longer than a small solve
 
@@ -24,12 +26,13 @@ class LineMultigrid(Preconditioner):
             require_memory(system.world.comm, needed, "multigrid for this medium")
         count = count_levels(layout)
         padded, links = pad_periodic(layout, links, 2**count)
-        self._finest = build_levels(system, padded, links, count)
+        rounds = 2 if system.survey.spread > EXTREME else 1
+        self._finest = build_levels(system, padded, links, count, rounds)
         self.feed, self._z = self._finest.r, self._finest.e
         if padded is not layout:
             self.feed, self._z = (layout.zeros(links.a.dtype) for _ in range(2))
         if links.a.dtype == np.float32:
-            self.slack, self.pace = 1e4, 0.6
+            self.slack, self.pace = 1e3, 0.6
 
     def apply(self) -> tuple[Array, float]:
         finest, owned = self._finest, self._system.layout.owned
