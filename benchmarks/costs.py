@@ -29,7 +29,7 @@ def memory(shop: Workshop) -> Rows:
         options = ["--method", method, "--grid", size, "--max-iter", 12, "--json"]
         return 1024 * int(output_of([sys.executable, "-c", _WATCH, solver, *options]).split()[-1])
 
-    for spec in ("variant08", "checkerboard"):
+    for spec in ("variant08", "costly", "turning", "weave"):
         growth = [peak(spec, method, 3162) - peak(spec, method, 4) for method in methods]
         yield [spec, *(f"{size / 3163**2:.0f}" for size in growth)]
 

@@ -18,6 +18,7 @@ from pfdgen.compiler import Compiled, compile_spec
 from pfdgen.toolchain.launch import solver_command
 
 SPECS = Path(__file__).parent.parent / "specs"
+_OWN_SPECS = Path(__file__).parent / "specs"
 _PEERS = Path(__file__).parent / "peers"
 # The numbers after pfmg are hypre's relaxation and RAP types.
 _HYPRE = ("pcg-pfmg-2-1", "pfmg-3-1", "pcg-pfmg-1-0", "pcg-smg")
@@ -92,7 +93,10 @@ class Workshop:
         return run
 
     def hypre(self, spec: str, grid: Grid, tol: float, ranks: int = 1) -> tuple[str, Runner]:
-        """The quickest configuration that reaches `tol`. A slower one is stopped early."""
+        """The quickest configuration that reaches `tol`, or else the one that comes nearest.
+
+        A slower one is stopped early.
+        """
         mpicc = shutil.which("mpicc.openmpi")
         if not (mpicc and Path("/usr/include/hypre").is_dir()):
             raise MissingPeerError("hypre: apt install libhypre-dev libopenmpi-dev")
@@ -100,17 +104,18 @@ class Workshop:
         if ranks > 1:
             command[:0] = ["mpirun.openmpi", "--allow-run-as-root", "--oversubscribe", "-n", ranks]
         command.append(self._system(spec, grid))
-        seconds, limit = {}, None
+        scores, limit = {}, None
         for name in _HYPRE:
             began = time.monotonic()
             with contextlib.suppress(subprocess.TimeoutExpired):
                 timing = _time([*command, name, tol], limit)
                 # The recurrence of CG drifts a little from the true residual.
+                scores[name] = max(timing.residual, 10 * tol), timing.seconds
                 if timing.residual < 10 * tol:
-                    seconds[name] = timing.seconds
                     limit = min(limit or float("inf"), 1.2 * (time.monotonic() - began) + 0.2)
-        best = min(seconds, key=seconds.__getitem__)
-        return best, partial(_time, [*command, best, tol])
+        best = min(scores, key=scores.__getitem__)
+        label = best if limit else f"{best}, stopped at {scores[best][0]:.0e}"
+        return label, partial(_time, [*command, best, tol])
 
     def sparse(self, peer: str, spec: str, grid: Grid, tol: float) -> Runner:
         if peer == "pyamg" and not find_spec("pyamg"):
@@ -127,7 +132,8 @@ class Workshop:
         return float(output_of([program], OMP_NUM_THREADS=str(threads)))
 
     def _compile(self, spec: str) -> Compiled:
-        return compile_spec(SPECS / f"{spec}.yaml", self.folder)
+        own = _OWN_SPECS / f"{spec}.yaml"
+        return compile_spec(own if own.exists() else SPECS / own.name, self.folder)
 
     def _program(self, name: str, compiler: str, *flags: str) -> Path:
         program = self.folder / name

@@ -1,6 +1,7 @@
 """Benchmarks of solving. Each yields the rows of a table, the heading first."""
 
-from collections.abc import Iterator
+import statistics
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from benchmarks.runners import Grid, MissingPeerError, Timing, Workshop, interleave
@@ -8,38 +9,58 @@ from benchmarks.runners import Grid, MissingPeerError, Timing, Workshop, interle
 Rows = Iterator[list[str]]
 
 _TOL = 1e-10
-_SMOOTH = ("variant01", "variant08", "variant09", "cylinder4")
-_GRIDS = ((500, 500), (500, 1000), (997, 1009), (1000, 1000), (2000, 2000))
-_HARD = [
-    *((spec, (500, 500)) for spec in ("ellipse", "checkerboard", "laminate")),
-    ("variant08", (2000, 50)),
-]
+_SMOOTH = ("variant01", "variant08", "variant09", "cylinder4", "costly")
+_ROUGH = ("inclusions", "weave", "turning", "pores", "fibres", "bars", "speckle")
+_ROUGH += ("ellipse", "checkerboard")
 # The arrays that an iteration reads and writes, in bytes a node; see docs/performance.md.
 _TRAFFIC = {"multigrid": 121, "mr": 48}
 
 
+def rough(shop: Workshop) -> Rows:
+    """Rough media on one core: seconds (iterations), and how many times as fast we are"""
+    return _races(shop, [(spec, (500, 500)) for spec in _ROUGH])
+
+
 def smooth(shop: Workshop) -> Rows:
     """Smooth problems on one core: seconds (iterations), and how many times as fast we are"""
-    yield ["problem", *map(_name, _GRIDS)]
-    for spec in _SMOOTH:
-        races = [_race(shop, spec, grid)[1:] for grid in _GRIDS]
-        yield [spec, *(f"{_cell(us)} : {_cell(it)} = **{_ratio(it, us)}**" for us, it in races)]
+    return _races(shop, [(spec, grid) for spec in _SMOOTH for grid in ((1000, 1000), (997, 1009))])
 
 
-def hard(shop: Workshop) -> Rows:
-    """Jumps and anisotropy on one core: seconds (iterations)"""
-    yield ["problem", "grid", "pfdgen", "hypre", "its best", "ratio"]
-    for spec, grid in _HARD:
-        best, ours, theirs = _race(shop, spec, grid)
-        yield [spec, _name(grid), _cell(ours), _cell(theirs), best, _ratio(theirs, ours)]
+def small(shop: Workshop) -> Rows:
+    """Small smooth problems on one core: seconds (iterations), and how many times as fast we are"""
+    return _races(shop, [(spec, (size, size)) for spec in _SMOOTH for size in (125, 180, 250)])
+
+
+def stretched(shop: Workshop) -> Rows:
+    """Even anisotropy on one core: seconds (iterations), and how many times as fast we are"""
+    return _races(shop, [("laminate", (500, 500)), ("variant08", (2000, 50))])
+
+
+def growth(shop: Workshop) -> Rows:
+    """Set-up plus solve on one core: nanoseconds a node (iterations)"""
+    grids = [(size, size) for size in (500, 1000, 2000, 4000)]
+    yield ["problem", *map(_name, grids)]
+    for spec in ("variant08", "turning", "weave"):
+        best = interleave({_name(grid): shop.pfdgen(spec, grid) for grid in grids}, 1)
+        cells = zip(grids, best.values(), strict=True)
+        yield [spec, *(f"{1e9 * t.seconds / _nodes(g):.0f} ({t.iterations})" for g, t in cells)]
 
 
 def parallel(shop: Workshop) -> Rows:
-    """Variant 8 on two cores: seconds (iterations), and the speed-up"""
-    yield ["method", "grid", "one core", "two ranks", "two threads", "hypre on two ranks"]
-    cases = [("multigrid", 2000, 0), ("mr", 1000, 400), ("mr", 160, 10000), ("mr", 40, 10000)]
-    for method, size, iterations in cases:
-        case = ("variant08", (size, size), "--method", method)
+    """Two cores: seconds (iterations), and the speed-up"""
+    yield [
+        "problem",
+        "method",
+        "grid",
+        "one core",
+        "two ranks",
+        "two threads",
+        "hypre on two ranks",
+    ]
+    cases = [(spec, "multigrid", 2000, 0) for spec in ("variant08", "turning", "weave")]
+    cases += [("variant08", "mr", *job) for job in ((1000, 400), (160, 10000), (40, 10000))]
+    for spec, method, size, iterations in cases:
+        case = (spec, (size, size), "--method", method)
         if iterations:
             case += ("--max-iter", str(iterations))
         runners = {
@@ -54,7 +75,7 @@ def parallel(shop: Workshop) -> Rows:
         one, hypre = best["one"], best.get("hypre")
         both = [f"{_cell(best[way])}, {_ratio(one, best[way])}" for way in ("ranks", "threads")]
         peer = f"{_cell(hypre)}, {_ratio(hypre, best['ranks'])} ours" if hypre else ""
-        yield [method, _name(case[1]), _cell(one), *both, peer]
+        yield [spec, method, _name(case[1]), _cell(one), *both, peer]
 
 
 def course(shop: Workshop) -> Rows:
@@ -119,6 +140,16 @@ def bandwidth(shop: Workshop) -> Rows:
             rate = moved / (timing.seconds - timing.setup)
             cells.append(f"{rate / 1e9:.1f}, {rate / machine:.0%}")
         yield [str(threads), f"{machine / 1e9:.1f}", *cells]
+
+
+def _races(shop: Workshop, cases: Iterable[tuple[str, Grid]]) -> Rows:
+    yield ["problem", "grid", "pfdgen", "hypre", "its best", "ratio"]
+    ratios = []
+    for spec, grid in cases:
+        best, ours, theirs = _race(shop, spec, grid)
+        ratios.append(theirs.seconds / ours.seconds)
+        yield [spec, _name(grid), _cell(ours), _cell(theirs), best, _ratio(theirs, ours)]
+    yield ["geometric mean", "", "", "", "", f"**{statistics.geometric_mean(ratios):.2f}×**"]
 
 
 def _race(shop: Workshop, spec: str, grid: Grid) -> tuple[str, Timing, Timing]:
