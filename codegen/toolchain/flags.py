@@ -23,17 +23,15 @@ TUNING = (
     "--param=simultaneous-prefetches=1000",
     "--param=min-insn-to-prefetch-ratio=0",
     "--param=prefetch-min-insn-to-mem-ratio=0",
+    # These passes take a quarter of the compiler's time, and gain our loops nothing.
+    *("-fno-tree-slp-vectorize", "-fno-schedule-insns2", "-fno-ipa-cp-clone", "-fno-thread-jumps"),
+    *("-fno-gcse", "-fno-gcse-after-reload", "-fno-rerun-cse-after-loop", "-fno-split-paths"),
+    *("-fno-split-loops", "-fno-loop-interchange", "-fno-loop-unroll-and-jam"),
 )
 
-# GCC's flags for single modules. Multigrid's loops prefetch for themselves. The other two flags
-# spare every new spec a fifth of its compiling, and cost these loops no speed.
-BY_MODULE = {
-    "kernels": (
-        "-fprefetch-loop-arrays",
-        "--param=vect-epilogues-nomask=0",
-        "-fno-tree-slp-vectorize",
-    )
-}
+# GCC's flags for single modules. Multigrid's loops prefetch for themselves, and its rows are short
+# enough to need a second, narrower vector loop for their ends.
+BY_MODULE = {"kernels": ("-fprefetch-loop-arrays", "--param=vect-epilogues-nomask=0")}
 
 REQUIRED = (
     "-std=c++17",

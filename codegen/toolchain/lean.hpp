@@ -90,8 +90,10 @@ template <class A> auto neg(A a) { return -a; }
 template <class A> bool not_(A a) { return !a; }
 inline double div(double a, double b) { return a / b; }
 template <class A, class B> void idiv(A &a, B b) { a = div(a, b); }
-template <class A, class B> auto mod(A a, B b) { return a % b + (a % b && (a % b ^ b) < 0 ? b : 0); }
-FUNCTOR(floordiv, (A a, B b), a / b - (a % b && (a % b ^ b) < 0))
+// C++ rounds a quotient towards zero, and Python downwards.
+template <class A, class B> bool rounds_up(A a, B b) { return a % b && (a % b ^ b) < 0; }
+template <class A, class B> auto mod(A a, B b) { return a % b + (rounds_up(a, b) ? b : 0); }
+FUNCTOR(floordiv, (A a, B b), a / b - rounds_up(a, b))
 }  // namespace operator_
 
 namespace builtins {
@@ -177,8 +179,14 @@ template <class T, size_t N> void read(PyObject *o, types::ndarray<T, std::array
 }
 }}  // namespace pythonic
 
-template <class T> [[gnu::noinline]] bool is_convertible(PyObject *o) { return pythonic::fits(o, (T *)0); }
-template <class T> T from_python(PyObject *o) { T value; pythonic::read(o, value); return value; }
+template <class T> [[gnu::noinline]] bool is_convertible(PyObject *o) {
+  return pythonic::fits(o, (T *)0);
+}
+template <class T> [[gnu::noinline]] T from_python(PyObject *o) {
+  T value;
+  pythonic::read(o, value);
+  return value;
+}
 inline PyObject *to_python(pythonic::types::none_type) { Py_RETURN_NONE; }
 inline PyObject *to_python(bool value) { return PyBool_FromLong(value); }
 inline PyObject *to_python(long value) { return PyLong_FromLong(value); }
@@ -192,7 +200,9 @@ template <class T, size_t = std::tuple_size<T>::value> PyObject *to_python(T tup
 
 // Pythran reads a[0] as it would a tuple.
 namespace std {
-template <size_t I, class T, class S> decltype(auto) get(pythonic::types::ndarray<T, S> a) { return a.fast(I); }
+template <size_t I, class T, class S> decltype(auto) get(pythonic::types::ndarray<T, S> a) {
+  return a.fast(I);
+}
 template <size_t I, class T, class S> struct tuple_element<I, pythonic::types::ndarray<T, S>>
     : decay<decltype(pythonic::types::ndarray<T, S>().fast(0))> {};
 }

@@ -10,6 +10,7 @@ from functools import partial
 from importlib import metadata, util
 from importlib.machinery import EXTENSION_SUFFIXES
 from pathlib import Path
+from subprocess import CompletedProcess
 
 from pfdgen.runtime.errors import SetupError
 from pfdgen.runtime.host.cores import available_cores
@@ -18,14 +19,12 @@ from pfdgen.toolchain.cache import cached
 from pfdgen.toolchain.cxx import Compiler, find_compiler, python_includes, run_tool
 from pfdgen.toolchain.files import digest, read_if_present
 from pfdgen.toolchain.flags import BY_MODULE
+from pfdgen.toolchain.workers import TRANSLATOR, Translate, translators
 
 _log = logging.getLogger(__name__)
 
-# A process of its own lets modules translate in parallel, and keeps Pythran out of this one.
-_TRANSLATOR = Path(__file__).with_name("translate.py")
-_TRANSLATE = (sys.executable, "-P", "-X", "utf8", str(_TRANSLATOR))
-_LEAN = _TRANSLATOR.with_name("lean.hpp")
-_VECTOR_MATH = _TRANSLATOR.with_name("vector_math.hpp")
+_LEAN = Path(__file__).with_name("lean.hpp")
+_VECTOR_MATH = Path(__file__).with_name("vector_math.hpp")
 
 
 @dataclass(frozen=True)
@@ -63,10 +62,12 @@ def compile_modules(sources: Mapping[str, str], compiler: Compiler) -> list[Bina
     def compile_one(name: str) -> Binary:
         source = sources[name]
         key = digest(name, source, setting)
-        entry = cached("modules", key, partial(_compile, name, source, compiler))
+        entry = cached(
+            "modules", key, partial(_compile, name, source, compiler, setting, translate)
+        )
         return Binary(name, entry / f"{name}.so")
 
-    with ThreadPoolExecutor(available_cores()) as pool:
+    with translators() as translate, ThreadPoolExecutor(available_cores()) as pool:
         return list(pool.map(compile_one, sorted(sources, key=lambda name: -len(sources[name]))))
 
 
@@ -77,31 +78,46 @@ def _describe_translator() -> list[str | bytes]:
     return [
         sys.version,
         repr(BY_MODULE),
-        *(Path(file).read_bytes() for file in (_TRANSLATOR, _LEAN, _VECTOR_MATH, loops.__file__)),
+        *(Path(file).read_bytes() for file in (TRANSLATOR, _LEAN, _VECTOR_MATH, loops.__file__)),
         EXTENSION_SUFFIXES[0],
         *(metadata.version(package) for package in ("pythran", "numpy")),
         read_if_present(settings) or b"",
     ]
 
 
-def _compile(name: str, source: str, compiler: Compiler, scratch: Path) -> None:
+def _compile(
+    name: str, source: str, compiler: Compiler, setting: str, translate: Translate, scratch: Path
+) -> None:
     _log.info("compiling %s", name)
     command = [*compiler.command, *(f"-I{folder}" for folder in _include_folders())]
+    module, cpp = scratch / f"{name}.py", scratch / f"{name}.cpp"
+    module.write_text(source, encoding="utf-8")
+    with ThreadPoolExecutor(1) as meanwhile:
+        prelude = meanwhile.submit(_precompile_prelude, command, compiler.is_gcc, setting)
+        _check("Pythran", translate(module), name, scratch)
     command += BY_MODULE.get(name, ()) if compiler.is_gcc else ()
-    files = ["-include", str(_VECTOR_MATH), f"{name}.cpp", *compiler.link_flags, "-o", f"{name}.so"]
-    (scratch / f"{name}.py").write_text(source, encoding="utf-8")
-    _run_step("Pythran", [*_TRANSLATE, name], name, scratch)
-    cpp = scratch / f"{name}.cpp"
+    files = [cpp.name, *compiler.link_flags, "-o", f"{name}.so"]
     code = loops.add_hints(source, cpp.read_text("utf-8"))
     cpp.write_text(code.replace("#include <pythonic/", "// <pythonic/"), "utf-8")
-    lean = run_tool([*command, "-include", str(_LEAN), *files], scratch)
-    report = lean.stdout
-    if lean.returncode:
+    step = run_tool([*command, "-include", str(prelude.result()), *files], scratch)
+    if step.returncode:
         _log.info("compiling %s again, with all of Pythran's library", name)
-        (scratch / "lean.txt").write_text(report, encoding="utf-8")
+        (scratch / "lean.txt").write_text(step.stdout, encoding="utf-8")
         cpp.write_text(code, "utf-8")
-        report = _run_step("the C++ compiler", [*command, *files], name, scratch)
-    (scratch / "report.txt").write_text(report, encoding="utf-8")
+        step = run_tool([*command, "-include", str(_VECTOR_MATH), *files], scratch)
+    _check("the C++ compiler", step, name, scratch)
+    (scratch / "report.txt").write_text(step.stdout, encoding="utf-8")
+
+
+def _precompile_prelude(command: Sequence[str], is_gcc: bool, setting: str) -> Path:
+    """Both headers as one. GCC reads the text if the compiled form is absent or does not fit."""
+
+    def precompile(scratch: Path) -> None:
+        (scratch / "prelude.hpp").write_bytes(_LEAN.read_bytes() + _VECTOR_MATH.read_bytes())
+        if is_gcc and run_tool([*command, "-c", "prelude.hpp"], scratch).returncode:
+            (scratch / "prelude.hpp.gch").unlink(missing_ok=True)
+
+    return cached("preludes", setting, precompile) / "prelude.hpp"
 
 
 def _include_folders() -> list[str]:
@@ -112,11 +128,10 @@ def _include_folders() -> list[str]:
     return [os.path.dirname(pythran.origin), np.get_include(), *python_includes()]
 
 
-def _run_step(tool: str, command: Sequence[str], name: str, scratch: Path) -> str:
-    """Return the step's messages, or keep them beside the source and raise."""
-    step = run_tool(command, scratch)
+def _check(tool: str, step: CompletedProcess[str], name: str, scratch: Path) -> None:
+    """If the step failed, keep its messages beside the source and raise."""
     if step.returncode == 0:
-        return step.stdout
+        return
     kept = scratch.parent
     for file in scratch.glob(f"{name}.*"):
         file.replace(kept / file.name)

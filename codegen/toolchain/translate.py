@@ -1,15 +1,17 @@
 """Pythran's translator to C++, without the work that our kernels do not need.
 
-Run as a script: translate.py NAME turns NAME.py into NAME.cpp.
+Run as a script. Each line of its input names a module, as a JSON string. It writes the C++ beside
+the module, and answers with any messages, a zero byte and an exit status.
 """
 
 import ast
 import gc
+import json
 import os
 import sys
 from collections.abc import Callable, Iterable
 from pathlib import Path
-from typing import Any
+from typing import Any, NoReturn
 
 # Passes that cost half of a translation, and the syntax without which they find nothing to do.
 _IDLE_PASSES = (
@@ -18,22 +20,23 @@ _IDLE_PASSES = (
     "RemoveLambdas RemoveNamedArguments RemoveNestedFunctions SplitStaticExpression "
     "ExtendedSyntaxCheck"
 )
-_RARE_SYNTAX = (
-    ast.comprehension,
-    ast.keyword,
-    ast.Lambda,
-    ast.JoinedStr,
-    ast.Try,
-    ast.Is,
-    ast.IsNot,
-)
+_RARE_SYNTAX = (ast.comprehension, ast.keyword, ast.Lambda, ast.JoinedStr, ast.Try, ast.Is)
+# The kernels are written as they should run, so the C++ compiler does all the optimising. Pythran's
+# other passes would take most of a build's time, and on some formulas they never finish.
+_PASS = "Square"
+# No kernel changes the type of an argument, and allowing for that costs g++ up to a minute.
+_TYPING = "typing.max_interprocedural_combiner=0"
 
 
 def _is_rare(node: ast.AST) -> bool:
     match node:
         case ast.FunctionDef():
             return node.col_offset > 0
-        case ast.Name(id="isinstance" | "type" | "map" | "filter") | ast.alias(name="*"):
+        case (
+            ast.Name(id="isinstance" | "type" | "map" | "filter")
+            | ast.alias(name="*")
+            | ast.IsNot()
+        ):
             return True
     return isinstance(node, _RARE_SYNTAX)
 
@@ -92,27 +95,29 @@ def _forget_repeats() -> None:
     TypeDependencies.visit = visit_once
 
 
-def _translate(name: str) -> None:
-    source = Path(f"{name}.py").read_text()
-    if not any(map(_is_rare, ast.walk(ast.parse(source)))):
-        _skip_idle_passes()
-    _walk_quickly()
-    _forget_repeats()
-    from pythran import generate_cxx, spec_parser
-    from pythran.config import cfg
+def _translate(module: Path) -> NoReturn:
+    from pythran import config, generate_cxx, spec_parser
 
-    # No kernel changes the type of an argument, and allowing for that costs g++ up to a minute.
-    cfg.set("typing", "max_interprocedural_combiner", "0")
-    # The kernels are written as they should run, so the C++ compiler does all the optimising.
-    # Pythran's other passes would take most of a build's time, and on some formulas never finish.
-    module, _ = generate_cxx(name, source, spec_parser(source), ["Square"])
-    Path(f"{name}.cpp").write_text(str(module))
+    source, cpp = module.read_text(), module.with_suffix(".cpp")
+    if any(map(_is_rare, ast.walk(ast.parse(source)))):
+        options = ["-E", "-p", _PASS, "--config", _TYPING, "-o", str(cpp)]
+        os.execv(
+            sys.executable,
+            [sys.executable, "-P", "-Xutf8", "-m", "pythran.run", str(module), *options],
+        )
+    config.update_cfg(config.cfg, [_TYPING])
+    _walk_quickly()
+    cpp.write_text(str(generate_cxx(module.stem, source, spec_parser(source), [_PASS])[0]))
+    os._exit(0)  # freeing Pythran's trees takes a tenth of the time
 
 
 if __name__ == "__main__":
     gc.disable()
-    os.environ["OPENBLAS_NUM_THREADS"] = "1"
     # Pythran would import these if it could.
     sys.modules["scipy"] = sys.modules["omp"] = None  # type: ignore[assignment]
-    _translate(sys.argv[1])
-    os._exit(0)  # freeing Pythran's trees takes a tenth of the time
+    _skip_idle_passes()
+    _forget_repeats()
+    for request in sys.stdin:
+        if os.fork() == 0:  # so that one module leaves no trace on the next
+            _translate(Path(json.loads(request)))
+        print(f"\0{os.waitstatus_to_exitcode(os.wait()[1])}", flush=True)

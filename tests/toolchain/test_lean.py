@@ -106,7 +106,7 @@ def test_our_modules_need_nothing_more(built, spec):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", ["kernels", "cycle_single"])
+@pytest.mark.parametrize("name", ["kernels", "points"])
 def test_the_shortened_translation_is_pythrans_own(built, tmp_path, name):
     source = emit_sources(built("variant08").scheme).modules[name]
     (tmp_path / f"{name}.py").write_text(source)

@@ -198,7 +198,7 @@ def test_a_foreign_file_is_never_overwritten(folder, name, text):
 def test_every_input_is_in_the_cache_key(tmp_path, own_cache, monkeypatch):
     compiled = []
 
-    def record(name, source, compiler, scratch):
+    def record(name, source, compiler, setting, translate, scratch):
         compiled.append(name)
         (scratch / f"{name}.so").write_text(source)
 
