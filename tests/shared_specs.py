@@ -208,3 +208,19 @@ SLEEVE = {
         "top": "periodic",
     },
 }
+
+# Grains of another k where two waves are high together, times an anisotropy that turns.
+_WAVES = "sin(ax*x + ay*y + bend*sin(2*pi*y)) * sin(bx*x + by*y + phase)"
+_GRAINS, _TURN = f"where({_WAVES} > level, contrast, 1)", "turn * sin(2*pi*x) * cos(2*pi*y)"
+_MEDIUM = {
+    "domain": {"x": [0, 1], "y": [0, 1]},
+    "parameters": {"contrast": 1, "level": 0.5, "ax": 17, "by": 23}
+    | dict.fromkeys(("ay", "bx", "bend", "phase", "turn", "q0"), 0),
+    "k": {"x": f"{_GRAINS} * exp({_TURN})", "y": f"{_GRAINS} * exp(-{_TURN})"},
+    "q": "q0",
+}
+MEDIUM = _switchable(_MEDIUM | {"F": 1}, SIDES, value="1")
+PERIODIC_MEDIUM = _MEDIUM | {
+    "F": "cos(2*pi*x) + sin(4*pi*y)",
+    "boundary": dict.fromkeys(SIDES, "periodic"),
+}

@@ -36,19 +36,29 @@ class Level:
     coarse_halo: Exchange
     coarse: "Level | Direct"
     rounds: int  # of smoothing, before the coarse correction and again after it
-    cycles: int
+    twice: bool
 
     def solve(self) -> float:
-        """Returns this rank's share of r · e."""
+        """Returns this rank's share of r · e on the finest level."""
+        product = self._cycle()
+        if self.twice:
+            r, e, network = self.r, self.e, self.network
+            self.halo(e, e)
+            network.kernels.subtract_product(r, e, *network.arguments, network.threads)
+            first = e.copy()
+            self._cycle()
+            e += first
+        return product
+
+    def _cycle(self) -> float:
         self.halo(self.r, self.r)
-        for cycle in range(self.cycles):
-            for turn in range(self.rounds):
-                self._relax_x(from_zero=not (cycle or turn))
-                self._relax_y(0, 1)
-            self._correct()
-            for _ in range(self.rounds):
-                self._relax_y(1, 0)
-                product = self._relax_x(from_zero=False)
+        for turn in range(self.rounds):
+            self._relax_x(from_zero=not turn)
+            self._relax_y(0, 1)
+        self._correct()
+        for _ in range(self.rounds):
+            self._relax_y(1, 0)
+            product = self._relax_x(from_zero=False)
         return product
 
     def _relax_x(self, from_zero: bool) -> float:
@@ -125,5 +135,5 @@ def _build_level(
         coarse_halo=Exchange(below.layout, below.layout, dtype, depth=1, corners=False),
         coarse=coarse,
         rounds=common.rounds,
-        cycles=2 if depth in _TWICE and isinstance(coarse, Level) else 1,
+        twice=depth in _TWICE and isinstance(coarse, Level),
     )
