@@ -49,7 +49,7 @@ class Result(Summary):
 
 
 def load_result(path: str | os.PathLike[str]) -> Result:
-    """Read a `.npz` or `.vti` file that a solver wrote.
+    """Read a `.npz`, `.vti` or `.vtr` file that a solver wrote.
 
     Raises:
         InputError: A ValueError, if the file is missing, damaged or not a result.

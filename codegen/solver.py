@@ -56,7 +56,7 @@ class Solver:
             comm: An mpi4py communicator. Each rank gets its own block of x, y and u.
             tol, max_iter, threads: As the options of solve.py.
             start: A result file to start from.
-            output: A .npz, .vti or .csv file to write the whole result to.
+            output: A .npz, .vti, .vtr or .csv file to write the whole result to.
 
         Raises:
             InputError: A ValueError, for a bad argument or ill-posed data.

@@ -224,3 +224,28 @@ PERIODIC_MEDIUM = _MEDIUM | {
     "F": "cos(2*pi*x) + sin(4*pi*y)",
     "boundary": dict.fromkeys(SIDES, "periodic"),
 }
+
+# Intervals that grow `gx`-fold along x and shrink `gy`-fold along y. `dip` can make them vanish.
+GRADED = {
+    "domain": {"x": [0, 1], "y": [0, 1]},
+    "parameters": {"gx": 5, "gy": 3, "line": 0, "dip": 0},
+    "u": "sin(2*x + y) + x*y^2",
+    "k": "1 + x + y",
+    "q": "x",
+    "boundary": {"left": "dirichlet", "right": "robin", "bottom": "neumann", "top": "robin"},
+    "spacing": {"x": "1 + (gx - 1)*x", "y": "(1 + (gy - 1)*(1 - y)) * abs(1 - dip*y)"},
+    "lines": {"x": ["line", "line/3", "line/2"]},
+    "probes": [[0.3, 0.7]],
+}
+
+WELL = {
+    "coordinates": "axisymmetric",
+    "domain": {"r": [0.1, 1000], "z": [0, 10]},
+    "k": "1e-4",
+    "boundary": {
+        "left": {"type": "dirichlet", "value": 40},
+        "right": {"type": "dirichlet", "value": 50},
+        "bottom": "neumann",
+        "top": "neumann",
+    },
+}

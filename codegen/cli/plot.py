@@ -20,7 +20,7 @@ from pfdgen.studies.pictures import check_picture, save_figure
 @click.option("--surface", is_flag=True, help="Draw surfaces instead of maps.")
 @click.option("--stretch", is_flag=True, help="Fill the frame, giving up the true aspect ratio.")
 def command(result: Path, output: Path | None, surface: bool, stretch: bool) -> None:
-    """Draw RESULT, a .npz or .vti file from a solver's --output.
+    """Draw RESULT, a .npz, .vti or .vtr file from a solver's --output.
 
     If its spec gives u, the exact solution and the error are drawn too.
     """

@@ -8,6 +8,7 @@ import sympy
 
 from pfdgen.emit.fields import piece_field
 from pfdgen.emit.formulas import Formulas
+from pfdgen.emit.grading import describe_gradings
 from pfdgen.emit.kernels import Kernels
 from pfdgen.spec.problem import Place, X, Y
 from pfdgen.symbolic.scheme import Condition, Datum, Scheme
@@ -39,6 +40,7 @@ def describe_problem(
         "axisymmetric": problem.axisymmetric,
         "domain": [[float(end) for end in ends] for ends in problem.domain],
         "grid": problem.grid,
+        "gradings": describe_gradings(problem, numbers, _place),
         "parameters": {parameter.name: parameter.default for parameter in problem.parameters},
         "probes": problem.probes,
         "fields": [

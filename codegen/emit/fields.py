@@ -1,11 +1,13 @@
 """Numbering the formulas that the solver samples."""
 
+from pfdgen.emit.grading import grading_fields
 from pfdgen.symbolic.scheme import Datum, Scheme
 
 
 def list_fields(scheme: Scheme) -> dict[str, Datum]:
     """Each under the name of its function in the kernels, which rely on kx and ky being first."""
     fields = {"kx": scheme.kx, "ky": scheme.ky, "q": scheme.q, "source": scheme.source}
+    fields |= grading_fields(scheme.problem)
     if scheme.exact is not None:
         fields["exact"] = scheme.exact
     for side, conditions in scheme.sides.items():

@@ -68,6 +68,8 @@ class Kernels:
     keeps_load: bool
     reacts: bool
     row_scalars: Assignments
+    graded: bool  # along y
+    assumes_step: bool  # whether `interior` holds only for equal intervals of y
     steps: Assignments  # what replaces the geometry of y away from the sides
     interior: Assignments
     boundary: Assignments
@@ -89,7 +91,8 @@ def plan_kernels(scheme: Scheme, fields: Mapping[str, Datum]) -> Kernels:
     used = set().union(*(expr.free_symbols for expr in entries.values())) | {box.SIZE_X}
     parameters = [parameter.symbol for parameter in scheme.problem.parameters]
     scalars = _ROW_GEOMETRY | {p: f"parameters[{n}]" for n, p in enumerate(parameters)}
-    uniform = {entry: expr.xreplace(_INTERIOR) for entry, expr in entries.items()}
+    graded = not scheme.problem.gradings[1].uniform
+    uniform = {entry: expr.xreplace({} if graded else _INTERIOR) for entry, expr in entries.items()}
     steps = [step for step in _STEPS if any(expr.has(step) for expr in uniform.values())]
     interior = _node(uniform)
     return Kernels(
@@ -100,6 +103,8 @@ def plan_kernels(scheme: Scheme, fields: Mapping[str, Datum]) -> Kernels:
         keeps_load=_is_slow(scheme.source),
         reacts="reaction" in entries,
         row_scalars=tuple((s.name, code) for s, code in scalars.items() if s in used),
+        graded=graded,
+        assumes_step=uniform != entries,
         steps=tuple((step.name, _STEPS[step]) for step in steps),
         interior=interior,
         boundary=_node(entries),

@@ -21,6 +21,15 @@ class Field(NamedTuple):
         return bool(self.levels)
 
 
+class Grading(NamedTuple):
+    """Where the nodes of one axis lie."""
+
+    auto: bool
+    spacing: Field | None
+    lines: list[float | Field]
+    place: str  # of the lines
+
+
 class Piece(NamedTuple):
     kind: str
     place: str
@@ -35,6 +44,7 @@ class Model(NamedTuple):
     axisymmetric: bool
     domain: tuple[tuple[float, float], tuple[float, float]]
     grid: tuple[int, int]
+    gradings: list[Grading]
     parameters: dict[str, float]
     probes: list[list[float]]
     coefficients: dict[str, Field]  # kx, ky, q and F
@@ -56,6 +66,10 @@ class Model(NamedTuple):
     @property
     def axis_names(self) -> str:
         return "rz" if self.axisymmetric else "xy"
+
+    @property
+    def graded(self) -> bool:
+        return any(each.auto or each.spacing or each.lines for each in self.gradings)
 
     def periodic(self, axis: int) -> bool:
         return self.sides[SIDES[2 * axis]][0].kind == "periodic"
@@ -87,12 +101,17 @@ def read_model(build: Path) -> Model:
             entry["kind"], entry["place"], span, optional(entry["value"]), optional(entry["alpha"])
         )
 
+    def grading(entry: dict[str, Any]) -> Grading:
+        lines = [fields[line] if isinstance(line, int) else line for line in entry["lines"]]
+        return Grading(entry["auto"], optional(entry["spacing"]), lines, entry["place"])
+
     return Model(
         name=data["name"],
         spec=data["spec"],
         axisymmetric=data["axisymmetric"],
         domain=(tuple(data["domain"][0]), tuple(data["domain"][1])),
         grid=tuple(data["grid"]),
+        gradings=[grading(entry) for entry in data["gradings"]],
         parameters=data["parameters"],
         probes=data["probes"],
         coefficients={name: fields[number] for name, number in data["coefficients"].items()},

@@ -121,7 +121,7 @@ def solver_options(command: Command) -> Command:
         click.option("--max-iter", type=int, metavar="N", help="Give up after N iterations."),
         click.option("--threads", type=int, metavar="T", help="Threads a rank [the free cores]."),
         click.option("--set", multiple=True, metavar="NAME=VALUE", help="Change a parameter."),
-        click.option("--output", type=file, metavar="FILE", help="Write .npz, .vti or .csv."),
+        click.option("--output", type=file, metavar="FILE", help="Write .npz, .vti, .vtr or .csv."),
         click.option("--start", type=file, metavar="FILE", help="Start from an earlier result."),
         click.option(
             "--checkpoint", type=float, metavar="SECONDS", help="Save the iterate this often."

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from .discrete.assembly import assemble_system, partition_model
 from .discrete.system import System
+from .errors import InputError
 from .host.binaries import load_modules
 from .host.cores import choose_threads
 from .methods.recipes import RECIPES
@@ -69,6 +70,11 @@ def make_plan(build: Path, world: World, settings: Settings) -> Plan:
         from .results.output import check_output
 
         check_output(world.comm, settings.output)
+        if settings.output.suffix.lower() == ".vti" and model.graded:
+            raise InputError(
+                f"cannot write {settings.output}: a .vti holds only a uniform grid, and this one "
+                f"is graded; write {settings.output.with_suffix('.vtr')}, which ParaView reads too"
+            )
     load_modules(build)
     return Plan(
         build=build,

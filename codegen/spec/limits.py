@@ -18,4 +18,5 @@ DERIVED_SIZE = 50_000  # operations in a derivative
 PARAMETERS = 200
 NAME_LENGTH = 64
 PIECES = 64
+LINES = 1000
 INTERVALS = 10**9

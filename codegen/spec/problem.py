@@ -57,6 +57,19 @@ class Piece:
 
 
 @dataclass(frozen=True)
+class Grading:
+    """Where the nodes of one axis lie. By default they are equally far apart."""
+
+    auto: bool = False
+    spacing: Formula | None = None
+    lines: tuple[Formula, ...] = ()
+
+    @property
+    def uniform(self) -> bool:
+        return self == Grading()
+
+
+@dataclass(frozen=True)
 class Problem:
     """None stands for what the spec leaves to be derived."""
 
@@ -74,6 +87,7 @@ class Problem:
     sides: Mapping[str, tuple[Piece, ...]]
     probes: tuple[tuple[float, float], ...]
     grid: tuple[int, int]
+    gradings: tuple[Grading, Grading]
 
     @property
     def coordinates(self) -> tuple[str, str]:

@@ -16,10 +16,24 @@ from pfdgen.spec.errors import SpecError, quoted
 from pfdgen.spec.formulas import CONSTANTS, Scope, read_formula, read_optional
 from pfdgen.spec.numeric import evaluate
 from pfdgen.spec.problem import SIDES, Domain, Formula, Parameter, Place, Problem, X, Y
+from pfdgen.spec.spacing import read_gradings
 from pfdgen.spec.text import check_size, read_text, write_text
 from pfdgen.spec.tokens import KEYWORDS, NAME
 
-KEYS = ("domain", "boundary", "k", "F", "q", "u", "coordinates", "parameters", "probes", "grid")
+KEYS = (
+    "domain",
+    "boundary",
+    "k",
+    "F",
+    "q",
+    "u",
+    "coordinates",
+    "parameters",
+    "probes",
+    "grid",
+    "spacing",
+    "lines",
+)
 _COORDINATES = {"cartesian": ("x", "y"), "axisymmetric": ("r", "z")}
 
 
@@ -70,6 +84,7 @@ def parse_spec(text: str, name: str, file: str) -> Problem:
         ),
         probes=_read_probes(given("probes", ""), domain, constants),
         grid=_read_grid(given("grid", "160"), constants),
+        gradings=read_gradings(fields, axes, domain, scope),
     )
     _check_signs(problem)
     if problem.parameters:

@@ -1,7 +1,8 @@
 """Draw a result: the solution and, where it is known, the exact one and the error."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -39,9 +40,11 @@ class Panel:
 
 def solution_figure(result: Result, surface: bool = False, stretch: bool = False) -> Figure:
     most = _SURFACE_NODES if surface else _MAP_NODES
-    rows, columns = (_sample(len(nodes), most) for nodes in (result.x, result.y))
+    rows, columns = (_sample(nodes, most) for nodes in (result.x, result.y))
     x, y = result.x[rows], result.y[columns]
     panels = _panels(result, x, y, result.u[np.ix_(rows, columns)])
+    if not surface:
+        x, y, panels = _as_images(x, y, panels)
     true_ratio = float((y[-1] - y[0]) / (x[-1] - x[0]))
     stretch = stretch or not 1 / _THINNEST <= true_ratio <= _THINNEST
     ratio = 0.75 if stretch else true_ratio
@@ -72,9 +75,25 @@ def exact_solution(result: Result, x: Array, y: Array) -> Array | None:
     return evaluate(problem.exact.expr, {X: x[:, None], Y: y[None, :], **values})
 
 
-def _sample(count: int, most: int) -> NDArray[np.intp]:
-    """Evenly spread indices, both ends among them."""
-    return np.linspace(0, count - 1, min(count, most)).round().astype(np.intp)
+def _sample(nodes: Array, most: int) -> NDArray[np.intp]:
+    """The indices of all the nodes or of evenly spread ones, both ends among them."""
+    indices = np.arange(len(nodes))
+    if len(nodes) <= most:
+        return indices
+    even = np.linspace(nodes[0], nodes[-1], most)
+    return np.unique(np.interp(even, nodes, indices).round().astype(np.intp))
+
+
+def _as_images(x: Array, y: Array, panels: list[Panel]) -> tuple[Array, Array, list[Panel]]:
+    """An image has equal pixels, so the values along a graded axis are interpolated."""
+    axes = [x, y]
+    for axis, nodes in enumerate((x, y)):
+        even = np.linspace(nodes[0], nodes[-1], len(nodes))
+        if np.abs(nodes - even).max() > (nodes[-1] - nodes[0]) / _MAP_NODES / 2:
+            axes[axis] = np.linspace(nodes[0], nodes[-1], _MAP_NODES)
+            along = partial(np.interp, axes[axis], nodes)
+            panels = [replace(p, values=np.apply_along_axis(along, axis, p.values)) for p in panels]
+    return axes[0], axes[1], panels
 
 
 def _in_units(nodes: Array, name: str) -> tuple[Array, str]:

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from shared_specs import NARROW, PLATE, ROD, SIDES, sides
+from shared_specs import NARROW, PLATE, ROD, SIDES, WELL, sides
 
 from pfdgen.runtime.errors import InputError
 from pfdgen.studies.runner import Job
@@ -14,17 +14,6 @@ from pfdgen.studies.verify.study import verify
 BUNDLED = sorted(path.stem for path in (Path(__file__).parents[2] / "specs").glob("*.yaml"))
 COLD = sides(**dict.fromkeys(SIDES, "dirichlet"))
 ACROSS = {"left": 1, **sides(left="dirichlet", right="dirichlet")}
-WELL = {
-    "coordinates": "axisymmetric",
-    "domain": {"r": [0.1, 1000], "z": [0, 10]},
-    "k": "1e-4",
-    "boundary": {
-        "left": {"type": "dirichlet", "value": 40},
-        "right": {"type": "dirichlet", "value": 50},
-        "bottom": "neumann",
-        "top": "neumann",
-    },
-}
 
 
 @pytest.mark.parametrize("spec", BUNDLED)

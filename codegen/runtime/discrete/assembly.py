@@ -3,7 +3,6 @@
 import math
 from pathlib import Path
 
-from ..errors import InputError
 from ..host.arena import Arena
 from ..host.binaries import load_module
 from ..host.memory import require_memory
@@ -11,8 +10,8 @@ from ..model import Model
 from ..parallel.layout import Layout, split_at
 from ..parallel.partition import Partition, partition_grid
 from ..parallel.world import World
-from .axis import Axis
 from .formulas import Formulas
+from .grading.axes import Rulers, check_intervals, find_rulers, make_axes
 from .grid import Grid
 from .sampler import Sampler
 from .system import System
@@ -38,6 +37,7 @@ def assemble_system(
     threads: int,
     ghost: int,
     bytes_per_node: int,
+    rulers: Rulers | None = None,
 ) -> System:
     cuts = partition_model(model, intervals, world.size).cuts
     splits = split_at(cuts[0], model.periodic(0)), split_at(cuts[1], model.periodic(1))
@@ -46,14 +46,8 @@ def assemble_system(
     needed = math.prod(layout.shape) * per_node + sum(intervals) * _AXIS_BYTES
     require_memory(world.comm, needed, f"the grid {intervals[0]}x{intervals[1]}")
 
-    for name, (start, stop), count in zip(model.axis_names, model.domain, intervals, strict=True):
-        if (stop - start) / count < 1e-11 * max(abs(start), abs(stop)):
-            raise InputError(
-                f"grid: doubles cannot place {count} intervals of {name} between {start!r} and "
-                f"{stop!r} accurately; move the origin closer to the domain"
-            )
-    x = Axis(model.domain[0], intervals[0], model.periodic(0), model.axisymmetric)
-    y = Axis(model.domain[1], intervals[1], model.periodic(1), radial=False)
     threads = max(min(threads, layout.size // _NODES_PER_THREAD, len(layout.ranges[0]) // 4), 1)
     formulas = Formulas(load_module(build, "formulas"), list(parameters.values()))
-    return System(Grid(Sampler(model, formulas, (x, y)), (x, y), layout, threads), build)
+    axes = make_axes(model, rulers or find_rulers(model, formulas), intervals)
+    check_intervals(model, axes)
+    return System(Grid(Sampler(model, formulas, axes), axes, layout, threads), build)

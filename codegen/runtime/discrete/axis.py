@@ -50,40 +50,59 @@ def points_at(points: ArrayLike) -> Cells:
     return Cells(table)
 
 
-def midpoints(
-    ends: tuple[float, float], count: int, radial: bool = False, weighted: bool = True
-) -> Cells:
-    """Equal cells, sampled at their centres."""
-    table, edges = np.ones((4, count)), np.linspace(*ends, count + 1)
-    table[:WEIGHT] = (edges[:-1] + edges[1:]) / 2, edges[:-1], edges[1:]
-    if weighted:
-        table[WEIGHT] = (table[POINT] if radial else 1.0) * (ends[1] - ends[0]) / count
-    return Cells(table)
+def midpoints(edges: Array, radial: bool = False) -> Cells:
+    """The cells between edges, sampled at their centres."""
+    centres = (edges[:-1] + edges[1:]) / 2
+    weights = np.diff(edges) * (centres if radial else 1.0)
+    return Cells(np.array([centres, edges[:-1], edges[1:], weights]))
 
 
 class Axis:
-    """Positions outside a bounded axis get weight 0, and the coordinates of the nearest inside."""
+    """Positions outside a bounded axis get weight 0, and the coordinates of the nearest inside.
 
-    def __init__(self, ends: tuple[float, float], intervals: int, periodic: bool, radial: bool):
+    It is uniform unless `nodes` are given. `step` is the mean interval.
+    """
+
+    def __init__(
+        self,
+        ends: tuple[float, float],
+        intervals: int,
+        periodic: bool,
+        radial: bool,
+        nodes: Array | None = None,
+    ) -> None:
         self.ends, self.intervals, self.periodic, self.radial = ends, intervals, periodic, radial
         self.count = intervals if periodic else intervals + 1
         self.step = step = (ends[1] - ends[0]) / intervals
         # An interface this close to the end of a cell lies on that end.
         self.close = 1e-11 * step + 2e-15 * max(map(abs, ends))
-        self.nodes = nodes = np.linspace(*ends, intervals + 1)
+        self.graded = nodes is not None
+        self.nodes = nodes = np.linspace(*ends, intervals + 1) if nodes is None else nodes
+        widths = np.diff(nodes) if self.graded else np.full(intervals, step)
         faces = (nodes[:-1] + nodes[1:]) / 2
 
         self._links = np.empty((4, intervals))
         self._links[:WEIGHT] = faces, nodes[:-1], nodes[1:]
-        self._links[WEIGHT] = (faces if radial else 1.0) / step
+        with np.errstate(divide="ignore", invalid="ignore"):  # such an axis is refused
+            self._links[WEIGHT] = (faces if radial else 1.0) / widths
 
         self._boxes = boxes = np.empty((4, intervals + 1))
         boxes[:WEIGHT] = nodes
         boxes[LOW, 1:] = boxes[HIGH, :-1] = faces
-        boxes[WEIGHT] = step
-        boxes[WEIGHT, ::intervals] = step / 2
-        if radial:
+        boxes[WEIGHT] = (np.append(widths, 0) + np.append(0, widths)) / 2
+        if radial and self.graded:  # a node is not at the centre of its box
+            boxes[WEIGHT] *= (boxes[LOW] + boxes[HIGH]) / 2
+        elif radial:
             boxes[WEIGHT] *= np.where(nodes == 0, step / 4, nodes)
+
+    def spread(self, first: float, last: float, count: int) -> Array:
+        """The edges of `count` cells between two positions, graded as the axis is."""
+        positions = np.linspace(first, last, count + 1)
+        return np.interp(positions, np.arange(self.intervals + 1), self.nodes)
+
+    def with_intervals(self, intervals: int) -> "Axis":
+        nodes = self.spread(0, self.intervals, intervals) if self.graded else None
+        return Axis(self.ends, intervals, self.periodic, self.radial, nodes)
 
     def boxes(self, positions: ArrayLike) -> Cells:
         """The boxes around nodes, weighted by their measure g ħ."""

@@ -52,6 +52,7 @@ def _assemble(sample: Sampler, axes: tuple[Axis, Axis], number: int) -> Side:
     robin, flux, value, dirichlet_share = np.zeros((4, area.size))
     dirichlet = np.zeros(area.size, bool)
     close = _CLOSE * (along.ends[1] - along.ends[0])
+    on_node = min(close, np.diff(along.nodes).min() / 2)
 
     def evaluate(field: Field, cells: Cells, used: Array, signed: bool = True) -> Array:
         values = np.where(used, sample.along(field, normal, line, cells), 0.0)
@@ -71,7 +72,7 @@ def _assemble(sample: Sampler, axes: tuple[Axis, Axis], number: int) -> Side:
         part[POINT], part[WEIGHT] = along.nodes.clip(start, stop), 1.0
         share = (part[HIGH] - part[LOW]) / (faces[HIGH] - faces[LOW])
         if piece.kind == "dirichlet":
-            inside = (along.nodes >= start - close) & (along.nodes <= stop + close)
+            inside = (along.nodes >= start - on_node) & (along.nodes <= stop + on_node)
             if not inside.any():
                 raise InputError(
                     f"{piece.place}: no node of this grid lies in the span "

@@ -170,7 +170,7 @@ class System:
                 if side.normal != axis:
                     rows += [side.robin, side.fixed]
             geometry.append(np.array(rows))
-        bounds = np.array([*layout.box, *map(grid.side_index, grid.sides)])
+        bounds = np.array([*layout.box, *map(grid.side_index, grid.sides), grid.axes[1].graded])
         return (
             *geometry,
             grid.axes[1].step,

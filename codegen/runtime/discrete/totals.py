@@ -6,7 +6,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..model import Field
-from .axis import Axis, Cells
+from .axis import Cells
 from .grid import Grid
 from .sides import assemble_sides
 
@@ -67,9 +67,7 @@ def check_balance(grid: Grid) -> None:
 
 def _sources(grid: Grid, intervals: list[int]) -> dict[str, Total]:
     """Σ V F and each side's Σ S ψ on another grid, by their places in the spec."""
-    x, y = (
-        Axis(a.ends, n, a.periodic, a.radial) for a, n in zip(grid.axes, intervals, strict=True)
-    )
+    x, y = (axis.with_intervals(n) for axis, n in zip(grid.axes, intervals, strict=True))
     field = grid.model.coefficients["F"]
     boxes = (axis.open_boxes(np.arange(axis.intervals + 1)) for axis in (x, y))
     sources = {field.place: add_up(grid, field, *boxes)}

@@ -11,7 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..discrete.axis import Axis, Cells, midpoints
+from ..discrete.axis import POINT, Cells, midpoints
+from ..discrete.grading.scales import values_at
 from ..discrete.grid import Grid
 from ..discrete.jumps.crowding import is_crowded
 from ..discrete.sides import Side, assemble_sides
@@ -98,10 +99,9 @@ def _crowded_interfaces(grid: Grid) -> Iterator[Doubt]:
 def _finer_cells(grid: Grid, number: int) -> Cells:
     """They cover the boxes of the unknowns, and are out of step with them."""
     axis, (low, high) = grid.axes[number], grid.sides[2 * number :][:2]
-    start = axis.ends[0] + axis.step / 2 * (low.fixed.mean() > 0.5)
-    stop = axis.ends[1] - axis.step / 2 * (high.fixed.mean() > 0.5)
+    first, last = (low.fixed.mean() > 0.5) / 2, axis.intervals - (high.fixed.mean() > 0.5) / 2
     pairs = min(max(axis.intervals * 11 // 20, 200), 2 * axis.intervals)
-    return midpoints((start, stop), 2 * pairs, axis.radial)
+    return midpoints(axis.spread(first, last, 2 * pairs), axis.radial)
 
 
 def _line_sums(grid: Grid) -> Iterator[_Sums]:
@@ -110,13 +110,15 @@ def _line_sums(grid: Grid) -> Iterator[_Sums]:
         field, axis = grid.model.coefficients[name], grid.axes[number]
         count = axis.intervals - 2 * _MARGIN
         if field.varies and not field.jumps and count > 0:
-            ends = axis.nodes[_MARGIN], axis.nodes[-1 - _MARGIN]
-            lines = midpoints(grid.axes[1 - number].ends, _LINES, weighted=False)
-            points = (midpoints(ends, n, weighted=False) for n in (count, 7 * count))
-            here, finer = (grid.sample.along(field, 1 - number, lines, each) for each in points)
+            lines = midpoints(np.linspace(*grid.axes[1 - number].ends, _LINES + 1)).table[POINT]
+            samplings = []
+            for n in (count, 7 * count):
+                cells = midpoints(axis.spread(_MARGIN, _MARGIN + count, n))
+                values = values_at(grid.sample, field, number, cells.table[POINT], lines)
+                samplings.append((values, cells.weights / cells.weights.sum()))
             with np.errstate(all="ignore"):
                 for label, power in (("k", 1), ("1/k", -1)):
-                    means = (float(np.mean(values**power)) for values in (here, finer))
+                    means = (float(np.mean(shares @ values**power)) for values, shares in samplings)
                     yield _Sums("k", f"{field.place}: {label} has the mean", *means)
 
 
@@ -130,7 +132,7 @@ def _side_sums(grid: Grid, flow: float, figures: Figures) -> Iterator[_Sums]:
     }
     if not varying:
         return
-    x, y = (Axis(a.ends, 7 * a.intervals, a.periodic, a.radial) for a in grid.axes)
+    x, y = (axis.with_intervals(7 * axis.intervals) for axis in grid.axes)
     with suppress(InputError):  # the data are infinite at a point that the solve does not use
         for pair in zip(grid.sides, assemble_sides(grid.sample, (x, y)), strict=True):
             name, area = pair[0].name, float(pair[0].area.sum())

@@ -112,7 +112,7 @@ def _probe_values(grid: Grid, block: Block) -> list[float]:
         for axis, at, first, count in zip(
             grid.axes, point, (block.i0, block.j0), block.values.shape, strict=True
         ):
-            position = (at - axis.ends[0]) / axis.step - first
+            position = float(np.interp(at, axis.nodes, np.arange(axis.intervals + 1))) - first
             near = [n for n in (math.floor(position), math.floor(position) + 1) if 0 <= n < count]
             weights.append([(n, 1 - abs(position - n)) for n in near])
         terms = (

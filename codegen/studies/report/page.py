@@ -81,6 +81,7 @@ def render_report(findings: Findings) -> str:
     return templates.get_template("report.html.j2").render(
         result=result,
         grid=grid_text(result.grid),
+        graded=not all(grading.uniform for grading in problem.gradings),
         date=date.today(),
         sections=describe_scheme(findings.scheme),
         partition_ranks=math.prod(findings.partition.shape),

@@ -30,6 +30,14 @@ from pfdgen.symbolic.truncation import HIGHEST_ORDER, Term, leading_error, leadi
 
 _EQUALS, _PLUS, _MINUS = map(operator, "=+-")
 _SPACE = Markup(" ", TIMES.latex, TIMES.mathml)
+_GRADED = (
+    "Written for equal steps. Here each link has its own length along {}, with its face halfway, "
+    "and a box reaches from face to face."
+)
+_GRADED_TRUNCATION = (
+    "Written for equal steps. Unequal ones add terms in their difference, which is of second "
+    "order where the spacing is smooth."
+)
 
 
 class Line(NamedTuple):
@@ -88,6 +96,12 @@ class _Writer:
             yield from self._definition("conductivity", self._k(0), scheme.kx)
         yield from self._definition("conductivity", self._k(1), scheme.ky)
         yield from self._definition("reaction", name("q"), scheme.q)
+        for letter, grading in zip(problem.coordinates, problem.gradings, strict=True):
+            if grading.auto or grading.spacing:
+                size = self._math(grading.spacing.expr) if grading.spacing else words("auto")
+                yield f"spacing along {letter}", size
+            if grading.lines:
+                yield f"lines of {letter}", join(COMMA, (self._math(f.expr) for f in grading.lines))
 
     def data_lines(self) -> _Lines:
         derived = self.problem.source is None and self.problem.exact is not None
@@ -106,6 +120,9 @@ class _Writer:
         yield "", words("Each is its box's balance divided by the volume, at the node (i, j).")
         for node in nodes:
             yield _node_label(node, self.problem), self._equation(node)
+        for letter, grading in zip(self.problem.coordinates, self.problem.gradings, strict=True):
+            if not grading.uniform:
+                yield f"graded {letter}", words(_GRADED.format(letter))
         pieces = [piece for side in self.scheme.sides.values() for piece in side]
         if any(piece.kind == "periodic" for piece in pieces):
             yield "periodic sides", words("As the interior, with indices that wrap around.")
@@ -118,6 +135,8 @@ class _Writer:
 
     def truncation_lines(self, nodes: tuple[NodeClass, ...]) -> _Lines:
         yield "", words("Left minus right side of each equation at w = u, where all is smooth.")
+        if not all(grading.uniform for grading in self.problem.gradings):
+            yield "graded axes", words(_GRADED_TRUNCATION)
         for node in nodes:
             label = _node_label(node, self.problem)
             if node.fixed:

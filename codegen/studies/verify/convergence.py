@@ -94,15 +94,17 @@ def change_between(coarse: Result, fine: Result) -> dict[str, float]:
 
     # Cubic, since the error of linear interpolation is as large as the difference sought.
     values = fine.u
-    for axis, (m, n) in enumerate(zip(coarse.grid, fine.grid, strict=True)):
-        if n % m == 0:
-            values = values.take(np.arange(0, n + 1, n // m), axis)
+    for axis, (wanted, nodes) in enumerate(((coarse.x, fine.x), (coarse.y, fine.y))):
+        positions = np.interp(wanted, nodes, np.arange(len(nodes)))
+        if np.abs(positions - positions.round()).max() < 1e-6:
+            values = values.take(positions.round().astype(int), axis)
         else:
-            nodes = np.linspace(0, 1, n + 1)
-            spline = make_interp_spline(nodes, values, min(3, n), axis=axis, check_finite=False)
-            values = spline(np.linspace(0, 1, m + 1))
+            degree = min(3, len(nodes) - 1)
+            values = make_interp_spline(nodes, values, degree, axis=axis, check_finite=False)(
+                wanted
+            )
     difference = np.abs(values - coarse.u)
-    width, height = (np.r_[0.5, np.ones(m - 1), 0.5] for m in coarse.grid)
+    width, height = (np.convolve(np.diff(nodes), [0.5, 0.5]) for nodes in (coarse.x, coarse.y))
     if coarse.coordinates == "axisymmetric":
         width *= np.maximum(coarse.x, (coarse.x[1] - coarse.x[0]) / 4)
     volume = np.outer(width / width.sum(), height / height.sum())

@@ -237,7 +237,7 @@ def test_load_result_refuses_what_has_no_summary(tmp_path):
 @pytest.mark.parametrize(
     ("name", "message"),
     [
-        ("u.txt", "must end in .npz or .vti or .csv"),
+        ("u.txt", "must end in .npz or .vti or .vtr or .csv"),
         (".", "is a directory"),
         ("absent/u.npz", "there is no directory"),
         ("u" * 300 + ".npz", "too long"),

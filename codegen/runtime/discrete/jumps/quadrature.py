@@ -59,7 +59,7 @@ def find_cut_cells(
     def numbered(i: Array, j: Array) -> Array:
         return np.where((i >= 0) & (i < shape[0]) & (j >= 0) & (j < shape[1]), i * shape[1] + j, -1)
 
-    level, centres = _find_islands(tracer, [n for n in cutting if min(tracer.degrees[n])], edges)
+    level, centres = find_islands(tracer, [n for n in cutting if min(tracer.degrees[n])], edges)
     islands = numbered(*(np.searchsorted(edges[n], centres[n], "right") - 1 for n in range(2)))
     base, pairs = levels[-1] + 1, [(islands, level)]
     for axis in range(2):
@@ -123,7 +123,7 @@ def draw_lines(tracer: Tracer, cells: CutCells, axis: int) -> Lines:
     return Lines(cell, across, np.outer(widths, _WEIGHTS).ravel(), crossings, pieces)
 
 
-def _find_islands(
+def find_islands(
     tracer: Tracer, levels: list[int], edges: tuple[Array, Array]
 ) -> tuple[Array, Array]:
     """The levels' extrema, by Newton's method: an inclusion smaller than a cell lies around one."""

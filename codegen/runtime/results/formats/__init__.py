@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...errors import InputError
-from . import csv, npz, vtk
+from . import csv, npz, rectilinear, vtk
 from .shared import Array, File, Meta, Opened, foreign
 
 
@@ -25,7 +25,8 @@ class Format(NamedTuple):
 
 FORMATS = {
     ".npz": Format(rb"PK", npz.read, npz.write),
-    ".vti": Format(rb"<", vtk.read, vtk.write, transposed=True),
+    ".vti": Format(rb"<(?!.*Rectilinear)", vtk.read, vtk.write, transposed=True),
+    ".vtr": Format(rb"<", rectilinear.read, rectilinear.write, transposed=True),
     ".csv": Format(rb'[xXrR" ]+[,;\t]', csv.read, csv.write),
 }
 # What zipfile, zlib and NumPy's header parser raise on damaged bytes.
@@ -64,9 +65,9 @@ def _blaming(path: Path) -> Iterator[None]:
 
 
 def _open_any(file: File) -> Opened:
-    start = file.read(16).removeprefix(b"\xef\xbb\xbf")
+    start = file.read(64).removeprefix(b"\xef\xbb\xbf")
     file.seek(0)
     for each in FORMATS.values():
-        if re.match(each.opening, start):
+        if re.match(each.opening, start, re.DOTALL):
             return each.read(file)
     raise foreign(f"--output writes one, as {' or '.join(FORMATS)}" if start else "it is empty")

@@ -3,26 +3,36 @@
 import itertools
 import re
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
 from ...printing import strict_json
 from .shared import Array, File, Header, Meta, Opened, binary_slabs, foreign, parse_meta, raw
 
-_DATA_MARK = b'  <AppendedData encoding="raw">\n   _'
-_END = b"\n  </AppendedData>\n</VTKFile>\n"
+DATA_MARK = b'  <AppendedData encoding="raw">\n   _'
+END = b"\n  </AppendedData>\n</VTKFile>\n"
+
+
+def meta_element(meta: Meta) -> str:
+    """VTK spells a string as its bytes in decimal, closed by a zero."""
+    text = " ".join(map(str, strict_json(meta).encode() + b"\0"))
+    return f'<Array type="String" Name="meta" NumberOfTuples="1" format="ascii">{text}</Array>'
+
+
+def find_meta(xml: bytes) -> dict[str, Any] | None:
+    codes = re.search(rb'Name="meta" NumberOfTuples="1" format="ascii">([\d ]+) 0</Array>', xml)
+    return parse_meta(bytes(map(int, codes[1].split()))) if codes else None
 
 
 def write(file: File, x: Array, y: Array, slabs: Iterator[Array], meta: Meta) -> None:
     extent = f"0 {len(x) - 1} 0 {len(y) - 1} 0 0"
     hx, hy = (float(nodes[-1] - nodes[0]) / (len(nodes) - 1) for nodes in (x, y))
-    # VTK spells a string as its bytes in decimal, closed by a zero.
-    text = " ".join(map(str, strict_json(meta).encode() + b"\0"))
     header = f"""<?xml version="1.0"?>
 <VTKFile type="ImageData" version="1.0" byte_order="LittleEndian" header_type="UInt64">
   <ImageData WholeExtent="{extent}" Origin="{float(x[0])} {float(y[0])} 0" Spacing="{hx} {hy} 1">
     <FieldData>
-      <Array type="String" Name="meta" NumberOfTuples="1" format="ascii">{text}</Array>
+      {meta_element(meta)}
     </FieldData>
     <Piece Extent="{extent}">
       <PointData Scalars="u">
@@ -31,9 +41,9 @@ def write(file: File, x: Array, y: Array, slabs: Iterator[Array], meta: Meta) ->
     </Piece>
   </ImageData>
 """
-    file.write(header.encode() + _DATA_MARK + (8 * len(x) * len(y)).to_bytes(8, "little"))
+    file.write(header.encode() + DATA_MARK + (8 * len(x) * len(y)).to_bytes(8, "little"))
     file.writelines(map(raw, slabs))
-    file.write(_END)
+    file.write(END)
 
 
 def read(file: File) -> Opened:
@@ -41,14 +51,13 @@ def read(file: File) -> Opened:
     grid = re.search(
         rb'WholeExtent="0 (\d+) 0 (\d+) 0 0" Origin="(\S+) (\S+) 0" Spacing="(\S+) (\S+) 1"', xml
     )
-    codes = re.search(rb'Name="meta" NumberOfTuples="1" format="ascii">([\d ]+) 0</Array>', xml)
-    if not grid or not codes:
+    meta = find_meta(xml)
+    if not grid or meta is None:
         raise foreign("a .vti can be read only whole, and as the solver wrote it")
-    meta = parse_meta(bytes(map(int, codes[1].split())))
     nx, ny = int(grid[1]) + 1, int(grid[2]) + 1
-    expected = _DATA_MARK + (8 * nx * ny).to_bytes(8, "little")
+    expected = DATA_MARK + (8 * nx * ny).to_bytes(8, "little")
     if file.read(len(expected)) != expected:
         raise ValueError("u does not start where it should")
     x0, y0, hx, hy = map(float, grid.groups()[2:])
     header = Header(x0 + hx * np.arange(nx), y0 + hy * np.arange(ny), meta, transposed=True)
-    return header, binary_slabs(file, header, np.dtype("<f8"), _END)
+    return header, binary_slabs(file, header, np.dtype("<f8"), END)

@@ -1,0 +1,134 @@
+"""The points at which the data make the solution singular."""
+
+import math
+from collections.abc import Iterator
+from itertools import pairwise, product
+from typing import NamedTuple
+
+import numpy as np
+
+from ...model import SIDES, Field, Piece
+from ..sampler import Sampler
+from .scales import values_at
+
+_NUDGE = 1e-9  # of an axis's length
+_MOST = 100  # corners of materials. More make a pattern, which needs a fine grid everywhere
+
+Point = tuple[float, float]
+
+
+class Corner(NamedTuple):
+    """`size` is None if u goes as a root of the distance, and 0 if u itself jumps or is infinite.
+
+    Otherwise it is the distance within which u passes from one value to another.
+    """
+
+    at: Point
+    size: float | None
+    sides: tuple[str, ...] = ()  # those that meet there
+
+
+class _Hold(NamedTuple):
+    """The value that a piece draws u to, and k / α, which is 0 if Dirichlet."""
+
+    value: float
+    slack: float
+
+
+def find_corners(sample: Sampler) -> list[Corner]:
+    materials = {*_material_corners(sample)}
+    corners = [*rectangle_corners(sample), *_junctions(sample)]
+    return corners + [Corner(at, None) for at in sorted(materials) if len(materials) <= _MOST]
+
+
+@np.errstate(all="ignore")
+def rectangle_corners(sample: Sampler) -> Iterator[Corner]:
+    """Those where two sides draw u to different values."""
+    domain = sample.model.domain
+    for i, j in product(range(2), repeat=2):
+        at, sides = (domain[0][i], domain[1][j]), (SIDES[i], SIDES[2 + j])
+        pieces = _pieces(sample, sides[0])[-j][1], _pieces(sample, sides[1])[-i][1]
+        inside = _nudged(sample, at, 0.5 - i, 0.5 - j)
+        points = (at[0], inside[1]), (inside[0], at[1])
+        one, other = (_hold(sample, pieces[n], n, points[n]) for n in range(2))
+        slack = max(one.slack, other.slack)
+        if slack == math.inf or (slack and sample.model.exact):
+            continue
+        # Continuous data, however steep, come closer together nearer to the corner.
+        further = _nudged(sample, at, 500 - 1000 * i, 500 - 1000 * j)
+        points = (at[0], further[1]), (further[0], at[1])
+        far, also = (_hold(sample, pieces[n], n, points[n]).value for n in range(2))
+        if abs(one.value - other.value) > max(abs(far - also) / 2, 1e-12 * abs(one.value)):
+            yield Corner(at, slack / 10, sides)
+
+
+def _junctions(sample: Sampler) -> Iterator[Corner]:
+    """Where the pieces of a side meet, or its data jump."""
+    for number, side in enumerate(SIDES):
+        normal, end = divmod(number, 2)
+        pieces, (low, high) = _pieces(sample, side), sample.model.domain[1 - normal]
+        meetings = [(at, before, after) for (_, before), (at, after) in pairwise(pieces)]
+        for (start, piece), stop in zip(pieces, [*(m[0] for m in meetings), high], strict=True):
+            for field in filter(None, (piece.value, piece.alpha)):
+                breaks = sample.tracer.breaks(field, 1 - normal).tolist()
+                meetings += [(at, piece, piece) for at in breaks if start < at < stop]
+        if sample.model.periodic(1 - normal) and len(pieces) > 1:
+            meetings.append((low, pieces[-1][1], pieces[0][1]))
+        for at, *pair in meetings if len(meetings) <= _MOST else ():
+            across = sample.model.domain[normal][end]
+            point = (at, across) if normal else (across, at)
+            fixed = [piece.kind == "dirichlet" for piece in pair]
+            yield Corner(point, None if any(fixed) and not all(fixed) else 0.0)
+
+
+def _material_corners(sample: Sampler) -> Iterator[Point]:
+    """Where straight interfaces meet, and k around the point is not that of layers."""
+    for name in ("kx", "ky"):
+        field = sample.model.coefficients[name]
+        xs, ys = (_inner_breaks(sample, field, axis) for axis in range(2))
+        if xs and ys and len(xs) * len(ys) <= _MOST**2:
+            dx, dy = _nudged(sample, (0, 0), 1, 1)
+            a, b, c, d = (
+                values_at(sample, field, 0, np.add(xs, i * dx), np.add(ys, j * dy))
+                for i, j in product((-1, 1), repeat=2)
+            )
+            bent = np.abs(np.log(a / b * d / c)) > 0.1
+            yield from ((xs[i], ys[j]) for i, j in np.argwhere(bent))
+
+
+def _inner_breaks(sample: Sampler, field: Field, axis: int) -> list[float]:
+    low, high = sample.model.domain[axis]
+    margin = 100 * _NUDGE * (high - low)
+    return [
+        at for at in sample.tracer.breaks(field, axis).tolist() if low + margin < at < high - margin
+    ]
+
+
+def _pieces(sample: Sampler, side: str) -> list[tuple[float, Piece]]:
+    """Those that have a length, in order, each after its start."""
+    ends = sample.model.domain[1 - SIDES.index(side) // 2]
+    found = []
+    for piece in sample.model.sides[side]:
+        start, stop = map(sample.constant, piece.span) if piece.span else ends
+        if stop - start > _NUDGE * (ends[1] - ends[0]):
+            found.append((start, piece))
+    return sorted(found, key=lambda entry: entry[0]) or [(ends[0], piece)]
+
+
+def _hold(sample: Sampler, piece: Piece, normal: int, at: Point) -> _Hold:
+    def value(field: Field) -> float:
+        return float(values_at(sample, field, 0, *at)[0, 0])
+
+    if piece.value and piece.kind == "dirichlet":
+        return _Hold(value(piece.value), 0.0)
+    if piece.value and piece.alpha and (alpha := value(piece.alpha)) > 0:
+        k = value(sample.model.coefficients[("kx", "ky")[normal]])
+        return _Hold(value(piece.value) / alpha, k / alpha if k > 0 else math.inf)
+    return _Hold(0.0, math.inf)
+
+
+def _nudged(sample: Sampler, at: Point, along_x: float, along_y: float) -> Point:
+    dx, dy = (
+        max(_NUDGE * (axis.ends[1] - axis.ends[0]), 10 * axis.close) for axis in sample.tracer.axes
+    )
+    return at[0] + along_x * dx, at[1] + along_y * dy
