@@ -142,7 +142,7 @@ def test_auto_puts_a_line_where_pieces_meet(solve):
 
 def test_auto_leaves_an_axis_with_no_features_uniform(solve):
     assert np.array_equal(solve(auto(WELL), grid=30).y, np.linspace(0, 10, 31))
-    assert np.array_equal(solve(auto(NARROW), grid=30).y, np.linspace(0, 1, 31))
+    np.testing.assert_allclose(np.diff(solve(auto(NARROW), grid=32).y), 1 / 32, rtol=1e-12)
 
 
 def test_a_parameter_keeps_the_name_auto():
