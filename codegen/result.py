@@ -21,7 +21,7 @@ class Result(Summary):
 
     Attributes:
         x, y: The nodes' coordinates; r and z when axisymmetric.
-        u: `u[i, j]` is the solution at `x[i], y[j]`.
+        u: `u[i, j]` is the solution at `x[i], y[j]`, and NaN outside the body.
         name: The problem's name.
         coordinates: "cartesian" or "axisymmetric".
         parameters: The values that were used.
@@ -35,8 +35,10 @@ class Result(Summary):
         residual: The true ‖b − K w‖ / ‖b‖.
         seconds: The slowest rank's "setup" and "solve" times.
         error: The norms "max", "l2", "rel_l1", "rel_l2" and "rel_max"; None with no exact solution.
-        probes: `{"at": (x, y), "u": value}` for each probe of the spec.
-        outflow: −∫ k ∂u/∂n over "left", "right", "bottom" and "top".
+        probes: `{"at": (x, y), "u": value, "flux": −k grad u}` for each probe of the spec.
+        outflow: −∫ k ∂u/∂n over "left", "right", "bottom", "top" and each wall.
+        body: Its "volume", the "integral" and "mean" of u, and "min" and "max" with "at" and "u".
+        regions: The same for each region, by name.
         notes: What the solver had to say about this solution.
         unresolved: The data and figures that the grid is too coarse for; see `notes`.
         spec: The text of the spec.

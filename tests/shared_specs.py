@@ -24,7 +24,7 @@ def tight(method):
     return {"method": method, "tol": 1e-13 if method == "mr" else 1e-12}
 
 
-def _switchable(spec, names, value, alpha="alpha"):
+def switchable(spec, names, value, alpha="alpha"):
     """Each named side is Dirichlet on [0, a], Neumann on [a, b] and Robin on [b, 1]."""
     parameters, boundary = {"alpha": 1, **spec["parameters"]}, dict(spec.get("boundary", {}))
     for side in names:
@@ -40,7 +40,7 @@ def _switchable(spec, names, value, alpha="alpha"):
 
 
 # By default Laplace's equation on the unit square, with insulated sides.
-PLATE = _switchable(
+PLATE = switchable(
     {
         "domain": {"x": [0, 1], "y": [0, 1]},
         "parameters": {"k0": 1, "ratio": 1}
@@ -55,7 +55,7 @@ PLATE = _switchable(
     alpha="alpha * (1 + tilt*x*y)",
 )
 
-ROD = _switchable(
+ROD = switchable(
     {
         "coordinates": "axisymmetric",
         "domain": {"r": [0, 1], "z": [0, 1]},
@@ -69,7 +69,7 @@ ROD = _switchable(
     value="1 + tilt*(r - 2*z^2)",
 )
 
-BAND = _switchable(
+BAND = switchable(
     {
         "domain": {"x": [0, 1], "y": [0, 1]},
         "parameters": {"k0": 1} | dict.fromkeys(("k1", "k2", "q0", "f0", "f1", "tilt"), 0),
@@ -84,7 +84,7 @@ BAND = _switchable(
 
 # A rectangle of another material. The sides' values hold only where x + y > cut.
 _INSIDE = "x0 < x < x1 and y0 < y < y1"
-INCLUSION = _switchable(
+INCLUSION = switchable(
     {
         "domain": {"x": [0, 1], "y": [0, 1]},
         "parameters": {"x0": -1, "x1": 2, "y0": -1, "y1": 2, "cut": -1, "k_in": 1, "k_out": 1}
@@ -153,7 +153,7 @@ ROOTS = {
 
 # Bumps of width s at (x0, y0), each switched on by a parameter. The one in F has a total of `heat`.
 _BUMP = "exp(-(x - x0)^2 / (2*s^2))"
-NARROW = _switchable(
+NARROW = switchable(
     {
         "domain": {"x": [0, 1], "y": [0, 1]},
         "parameters": {"x0": 0.5, "y0": 0.5, "s": 0.001}
@@ -183,7 +183,7 @@ FIELD = {
 
 # A straight layer at any angle, a ring, and a round heater. By default none of them is there.
 _RADIUS = "sqrt((x - x0)^2 + (y - y0)^2)"
-OBLIQUE = _switchable(
+OBLIQUE = switchable(
     {
         "domain": {"x": [0, 1], "y": [0, 1]},
         "parameters": {"x0": 0.5, "y0": 0.5, "k_layer": 1, "k_ring": 1}
@@ -219,7 +219,7 @@ _MEDIUM = {
     "k": {"x": f"{_GRAINS} * exp({_TURN})", "y": f"{_GRAINS} * exp(-{_TURN})"},
     "q": "q0",
 }
-MEDIUM = _switchable(_MEDIUM | {"F": 1}, SIDES, value="1")
+MEDIUM = switchable(_MEDIUM | {"F": 1}, SIDES, value="1")
 PERIODIC_MEDIUM = _MEDIUM | {
     "F": "cos(2*pi*x) + sin(4*pi*y)",
     "boundary": dict.fromkeys(SIDES, "periodic"),

@@ -1,6 +1,6 @@
 """The contents of problem.json, which runtime/model.py reads."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import PurePath
 from typing import Any
 
@@ -32,6 +32,12 @@ def describe_problem(
             "value": value,
             "alpha": alpha,
         }
+
+    order = {expr: n for n, expr in enumerate(formulas.constants)}
+
+    def constants(place: Place, values: Iterable[sympy.Expr]) -> list[Any]:
+        """A number in brackets stands for that entry of the kernel `constants`."""
+        return [_place(place), [[order[v]] if v in order else float(v) for v in values]]
 
     return {
         "generator": "pfdgen",
@@ -65,6 +71,15 @@ def describe_problem(
             side: [piece(side, number, condition) for number, condition in enumerate(conditions)]
             for side, conditions in scheme.sides.items()
         },
+        "body": numbers.get("body"),
+        "walls": {
+            name: piece(f"wall{n}", 0, condition)
+            for n, (name, condition) in enumerate(scheme.walls.items(), 1)
+        },
+        "fluxes": [numbers[name] for name in ("flux_x", "flux_y") if name in numbers],
+        "regions": {name: numbers[f"region{n}"] for n, name in enumerate(scheme.regions, 1)},
+        "sources": [constants(s.place, (s.x.expr, s.y.expr, s.rate.expr)) for s in problem.sources],
+        "polygons": [constants(place, shape) for shape, place in formulas.polygons.items()],
     }
 
 

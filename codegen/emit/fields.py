@@ -1,6 +1,13 @@
 """Numbering the formulas that the solver samples."""
 
+from collections.abc import Iterable, Mapping
+from itertools import chain
+
+import sympy
+
 from pfdgen.emit.grading import grading_fields
+from pfdgen.spec.problem import Place
+from pfdgen.spec.shapes import Polygon
 from pfdgen.symbolic.scheme import Datum, Scheme
 
 
@@ -10,7 +17,8 @@ def list_fields(scheme: Scheme) -> dict[str, Datum]:
     fields |= grading_fields(scheme.problem)
     if scheme.exact is not None:
         fields["exact"] = scheme.exact
-    for side, conditions in scheme.sides.items():
+    pieces = {**scheme.sides} | {f"wall{n}": (c,) for n, c in enumerate(scheme.walls.values(), 1)}
+    for side, conditions in pieces.items():
         for number, condition in enumerate(conditions):
             parts = {"value": condition.value, "alpha": condition.alpha}
             if condition.span is not None:
@@ -19,7 +27,26 @@ def list_fields(scheme: Scheme) -> dict[str, Datum]:
             for part, datum in parts.items():
                 if datum is not None:
                     fields[piece_field(side, number, part)] = datum
+    if scheme.body is not None:
+        fields["body"] = scheme.body
+    fields |= zip(("flux_x", "flux_y"), scheme.fluxes, strict=False)
+    fields |= {f"region{n}": datum for n, datum in enumerate(scheme.regions.values(), 1)}
     return fields
+
+
+def list_polygons(fields: Mapping[str, Datum]) -> dict[sympy.Tuple, Place]:
+    """Their vertices, each with the place of a formula that has them."""
+    return {
+        shape.vertices: datum.place
+        for datum in fields.values()
+        for shape in sorted(datum.expr.atoms(Polygon), key=sympy.default_sort_key)
+    }
+
+
+def list_constants(scheme: Scheme, polygons: Iterable[sympy.Tuple]) -> list[sympy.Expr]:
+    """The vertices' coordinates and the sources' data, as far as they depend on parameters."""
+    given = [part.expr for s in scheme.problem.sources for part in (s.x, s.y, s.rate)]
+    return [*dict.fromkeys(c for c in chain(given, *polygons) if not c.is_number)]
 
 
 def piece_field(side: str, number: int, part: str) -> str:

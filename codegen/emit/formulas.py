@@ -3,14 +3,17 @@
 import collections
 from collections.abc import Mapping
 from dataclasses import dataclass
+from itertools import accumulate, chain
 
 import sympy
 from sympy.functions.elementary.piecewise import ExprCondPair
 
+from pfdgen.emit.fields import list_constants, list_polygons
 from pfdgen.emit.printer import Assignments, called_functions, print_code
-from pfdgen.spec.problem import X, Y
+from pfdgen.spec.problem import Place, X, Y
+from pfdgen.spec.shapes import Polygon
 from pfdgen.symbolic.levels import degree, find_levels
-from pfdgen.symbolic.scheme import Datum
+from pfdgen.symbolic.scheme import Datum, Scheme
 
 
 @dataclass(frozen=True)
@@ -38,47 +41,73 @@ class Function:
 
 @dataclass(frozen=True)
 class Formulas:
-    """The levels are numbered after the fields."""
+    """The levels are numbered after the fields, and the polygons' edges after them.
+
+    The parameters' array goes on with the place of the edges' table, and that of each polygon's.
+    """
 
     fields: tuple[Function, ...]
     levels: tuple[Function, ...]
     levels_of: Mapping[str, tuple[int, ...]]  # those at which each field may jump
     degrees: Mapping[int, tuple[int, int]]
     calls: tuple[str, ...]
+    polygons: Mapping[sympy.Tuple, Place]
+    constants: Mapping[sympy.Expr, str]  # the code of each
+    parameters: tuple[str, ...]
+    first_edge: int
 
 
-def plan_formulas(fields: Mapping[str, Datum], parameters: list[sympy.Symbol]) -> Formulas:
+def plan_formulas(scheme: Scheme, fields: Mapping[str, Datum]) -> Formulas:
+    parameters, polygons = list(scheme.problem.defaults), list_polygons(fields)
+    slots = {shape: sympy.Integer(n) for n, shape in enumerate(polygons, len(parameters) + 1)}
+
     def function(name: str, numbers: list[int], datum: Datum, grid: bool, point: bool) -> Function:
-        used = sympy.Tuple(datum.expr, datum.on_axis or 0).free_symbols
+        expr, on_axis = sympy.Tuple(datum.expr, datum.on_axis or 0).xreplace(slots)
+        used = expr.free_symbols | on_axis.free_symbols
         return Function(
             name=name,
             numbers=tuple(numbers),
             parameters=tuple((p.name, n) for n, p in enumerate(parameters) if p in used),
-            on_grid=_stage(datum.expr, hoists=True) if grid else None,
-            at_point=_stage(datum.expr, hoists=False) if point else None,
-            on_axis=None if datum.on_axis is None else print_code(datum.on_axis),
+            on_grid=_stage(expr, hoists=True) if grid else None,
+            at_point=_stage(expr, hoists=False) if point else None,
+            on_axis=None if datum.on_axis is None else print_code(on_axis),
         )
 
-    alike, names = collections.defaultdict(list), list(fields)
-    levels: dict[sympy.Expr, int] = {}
-    levels_of = {}
-    for number, (name, datum) in enumerate(fields.items()):
-        alike[datum.expr, datum.on_axis].append(number)
-        found = find_levels(datum.switches)
-        levels_of[name] = tuple(levels.setdefault(f, len(fields) + len(levels)) for f in found)
+    found = {name: find_levels(datum.switches) for name, datum in fields.items()}
+    smooth = dict.fromkeys(f for f in chain(*found.values()) if not isinstance(f, Polygon))
+    levels = {f: number for number, f in enumerate(smooth, len(fields))}
     degrees = {number: (degree(f, X), degree(f, Y)) for f, number in levels.items()}
+    starts = [*accumulate((len(p) // 2 for p in polygons), initial=len(fields) + len(levels))]
+    edges = dict(zip(polygons, map(range, starts, starts[1:]), strict=True))
+    levels_of = {
+        name: tuple(chain(*([levels[f]] if f in levels else edges[f.vertices] for f in own)))
+        for name, own in found.items()
+    }
 
-    functions = []
+    alike, names, functions = collections.defaultdict(list), list(fields), []
+    for number, datum in enumerate(fields.values()):
+        alike[datum.expr, datum.on_axis].append(number)
     for numbers in alike.values():
         name = names[numbers[0]]
-        oblique = any(min(degrees[level]) for level in levels_of[name])
-        functions.append(function(name, numbers, fields[name], True, oblique))
+        # Walls sample their own data and the coefficients at scattered points.
+        oblique = any(level not in degrees or min(degrees[level]) for level in levels_of[name])
+        functions.append(function(name, numbers, fields[name], True, oblique or bool(scheme.body)))
     level_functions = [
         function(f"level{n}", [n], Datum(f, fields["kx"].place), max(degrees[n]) > 2, True)
         for f, n in levels.items()
     ]
-    calls = called_functions(repr((functions, level_functions)))
-    return Formulas(tuple(functions), tuple(level_functions), levels_of, degrees, calls)
+    constants = {expr: print_code(expr) for expr in list_constants(scheme, polygons)}
+    return Formulas(
+        fields=tuple(functions),
+        levels=tuple(level_functions),
+        levels_of=levels_of,
+        degrees=degrees,
+        calls=called_functions(repr((functions, level_functions, [*constants.values()]))),
+        polygons=polygons,
+        constants=constants,
+        parameters=tuple(p.name for p in parameters),
+        first_edge=starts[0],
+    )
 
 
 def _stage(expr: sympy.Expr, hoists: bool) -> Staged:

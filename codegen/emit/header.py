@@ -27,6 +27,13 @@ def write_header(scheme: Scheme) -> tuple[HeaderLine, ...]:
         kinds = ", ".join(piece.kind for piece in pieces)
         lines.append(HeaderLine(f"{side}: {kinds}", of_operator=True))
         lines += (HeaderLine(f"    {text}") for text in _conditions(side, pieces))
+    for number, wall in enumerate(scheme.problem.walls, 1):
+        condition = scheme.walls[wall.name]
+        text = f"wall {number}: {condition.kind}, removes {print_code(wall.excluded)}"
+        lines += map(HeaderLine, [text, *(f"    {t}" for t in _conditions("", (condition,)))])
+    for source in scheme.problem.sources:
+        x, y, rate = (print_code(part.expr) for part in (source.x, source.y, source.rate))
+        lines.append(HeaderLine(f"source: {rate} at ({x}, {y})"))
     return tuple(lines)
 
 
@@ -35,7 +42,7 @@ def _conditions(side: str, pieces: tuple[Condition, ...]) -> Iterator[str]:
     for piece in pieces:
         if piece.value is None:
             continue
-        text = "u" if piece.kind == "dirichlet" else flux
+        text = "u" if piece.kind == "dirichlet" else flux if side else "k du/dn"
         if piece.alpha:
             text += f" + ({_formula(piece.alpha)}) u"
         if piece.span:

@@ -66,6 +66,7 @@ class Kernels:
     stencil_calls: tuple[str, ...]
     tabulated: tuple[str, ...]
     keeps_load: bool
+    shaped: bool
     reacts: bool
     row_scalars: Assignments
     graded: bool  # along y
@@ -100,7 +101,8 @@ def plan_kernels(scheme: Scheme, fields: Mapping[str, Datum]) -> Kernels:
         axisymmetric=scheme.problem.axisymmetric,
         stencil_calls=called_functions(repr(interior)),
         tabulated=tabulated,
-        keeps_load=_is_slow(scheme.source),
+        keeps_load=_is_slow(scheme.source) or bool(scheme.body),
+        shaped=bool(scheme.body),
         reacts="reaction" in entries,
         row_scalars=tuple((s.name, code) for s, code in scalars.items() if s in used),
         graded=graded,
@@ -118,7 +120,7 @@ def _needs_table(scheme: Scheme, datum: Datum) -> bool:
         c for c, side in ((X, "left"), (Y, "bottom")) if scheme.sides[side][0].kind == "periodic"
     }
     special = datum.switches or datum.on_axis is not None or seams & datum.expr.free_symbols
-    return bool(special) or _cost(datum.expr) > _CHEAP
+    return bool(special or scheme.body) or _cost(datum.expr) > _CHEAP
 
 
 def _is_slow(datum: Datum) -> bool:

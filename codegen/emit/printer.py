@@ -9,6 +9,8 @@ import re
 import sympy
 from sympy.logic.boolalg import BooleanAtom
 
+from pfdgen.spec.shapes import Polygon
+
 Assignments = tuple[tuple[str, str], ...]
 
 MATH_FUNCTIONS = {
@@ -55,6 +57,10 @@ def _call(expr: sympy.Basic) -> str:
         *branches, (otherwise, _) = expr.args
         choices = "".join(f"where({print_code(c)}, {print_code(v)}, " for v, c in branches)
         return choices + print_code(otherwise) + ")" * len(branches)
+    if isinstance(expr, Polygon):
+        x, y, slot = expr.args  # a header has the vertices in place of their slot
+        table = f"parameters, {slot}" if slot.is_Integer else "..."
+        return f"polygon({print_code(x)}, {print_code(y)}, {table})"
     arguments = [print_code(argument) for argument in expr.args]
     if expr.func in _JOINS:
         return f"({_JOINS[expr.func].join(arguments)})"

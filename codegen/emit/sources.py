@@ -38,7 +38,7 @@ def emit_sources(scheme: Scheme) -> Sources:
     fields = list_fields(scheme)
     plan = plan_kernels(scheme, fields)
     kernels = _render("problem/kernels.py.j2", kernels=plan)
-    sampled = plan_formulas(fields, list(scheme.problem.defaults))
+    sampled = plan_formulas(scheme, fields)
     formulas = _render("problem/formulas.py.j2", kernels=plan, formulas=sampled)
     description = describe_problem(scheme, fields, plan, sampled)
     return Sources(

@@ -38,6 +38,13 @@ class Piece(NamedTuple):
     alpha: Field | None
 
 
+class Constants(NamedTuple):
+    """A polygon's vertices, or a source's point and rate. [n] stands for a value of the kernels."""
+
+    place: str
+    values: list[float | list[int]]
+
+
 class Model(NamedTuple):
     name: str
     spec: str
@@ -50,9 +57,16 @@ class Model(NamedTuple):
     coefficients: dict[str, Field]  # kx, ky, q and F
     exact: Field | None
     degrees: dict[int, list[int]]  # of each level, in x and in y; 3 stands for any other function
+    first_edge: int  # the polygons' edges are levels too, from this number on
     tabulated: list[str]  # the coefficients that the kernels read from arrays
     keeps_load: bool  # F is too slow to sample again for each true residual
     sides: dict[str, list[Piece]]
+    body: Field | None  # 0 inside, and elsewhere the number, from 1, of a wall
+    walls: dict[str, Piece]  # one with no value takes it from `exact` and `fluxes`
+    fluxes: list[Field]
+    regions: dict[str, Field]  # 1 inside
+    sources: list[Constants]
+    polygons: list[Constants]
 
     @property
     def coordinates(self) -> str:
@@ -116,8 +130,15 @@ def read_model(build: Path) -> Model:
         probes=data["probes"],
         coefficients={name: fields[number] for name, number in data["coefficients"].items()},
         exact=optional(data["exact"]),
+        first_edge=len(fields) + len(data["degrees"]),
         degrees=dict(enumerate(data["degrees"], len(fields))),
         tabulated=data["tabulated"],
         keeps_load=data["keeps_load"],
         sides={side: [piece(entry) for entry in data["sides"][side]] for side in SIDES},
+        body=optional(data["body"]),
+        walls={name: piece(entry) for name, entry in data["walls"].items()},
+        fluxes=[fields[number] for number in data["fluxes"]],
+        regions={name: fields[number] for name, number in data["regions"].items()},
+        sources=[Constants(*entry) for entry in data["sources"]],
+        polygons=[Constants(*entry) for entry in data["polygons"]],
     )

@@ -121,6 +121,8 @@ def _measure(plan: Plan, ready: _Ready, outcome: Outcome, iterations: int) -> So
         probes=figures.probes,
         outflow=figures.outflow.net,
         notes=(*plan.notes, *figures.notes, *outcome.notes, *(doubt.note for doubt in doubts)),
+        body=figures.body,
+        regions=figures.regions,
         unresolved=tuple(doubt.subject for doubt in doubts),
     )
     x, y = (axis.nodes for axis in grid.axes)

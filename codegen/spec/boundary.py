@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import get_args
 
 import sympy
@@ -15,7 +15,7 @@ from pfdgen.spec.numeric import evaluate
 from pfdgen.spec.problem import SIDES, Domain, Kind, Piece, Place
 
 _NUMBERED: dict[str, Kind] = {"1": "dirichlet", "2": "neumann", "3": "robin"}
-_KINDS: Mapping[str, Kind] = {kind: kind for kind in get_args(Kind)} | _NUMBERED
+_KINDS: Mapping[str, Kind] = {kind: kind for kind in get_args(Kind)[:-1]} | _NUMBERED
 _DATA = {"dirichlet": ("value",), "neumann": ("value",), "robin": ("value", "alpha")}
 _SPAN_TOLERANCE = 1e-12  # of the side's length
 
@@ -29,18 +29,19 @@ class SideContext:
     scope: Scope
     span_scope: Scope
     defaults: Mapping[sympy.Symbol, float]
+    has_walls: bool
 
 
 def read_sides(node: Node, context: SideContext) -> dict[str, tuple[Piece, ...]]:
-    fields = node.fields(SIDES)
+    fields = {} if node.is_empty and context.has_walls else node.fields(SIDES)
     has_axis = context.axisymmetric and context.domain[0][0] == 0
     sides = {}
     for side in SIDES:
         if side in fields:
             sides[side] = _read_side(fields[side], side, context)
-        elif side == "left" and has_axis:
-            place = Place(node.place.file, node.place.line, f"{node.place.key}.left")
-            sides[side] = (Piece("axis", place, None, None, None),)
+        elif (is_axis := side == "left" and has_axis) or context.has_walls:
+            place = Place(node.place.file, node.place.line, f"{node.place.key}.{side}")
+            sides[side] = (Piece("axis" if is_axis else "walls", place, None, None, None),)
         else:
             fix = f"add '{side}: dirichlet', or neumann, robin or periodic"
             raise SpecError(node.place, f"the side '{side}' is missing", fix)
@@ -63,18 +64,23 @@ def _read_side(node: Node, side: str, context: SideContext) -> tuple[Piece, ...]
 def _read_piece(node: Node, context: SideContext) -> Piece:
     keys = ("type", "value", "alpha", "span")
     fields = {"type": node} if isinstance(node.value, str) else node.fields(keys, ("type",))
+    piece = read_condition(fields, node.place, context.scope)
+    if "span" not in fields:
+        return piece
+    start, end = (read_formula(end, context.span_scope) for end in fields["span"].pair("[0, 0.5]"))
+    return replace(piece, span=(start, end))
+
+
+def read_condition(fields: dict[str, Node], place: Place, scope: Scope) -> Piece:
+    """The type and data of a side or a wall."""
     kind = fields.pop("type").choice(_KINDS, "type of side")
     allowed = (*_DATA[kind], "span") if kind in _DATA else ()
     for key, field in fields.items():
         if key not in allowed:
             fix = "remove it" + (", or make the type robin" if key == "alpha" else "")
             raise SpecError(field.place, f"a side of type {kind} takes no '{key}'", fix)
-    span = None
-    if "span" in fields:
-        start, end = fields["span"].pair("[0, 0.5]")
-        span = read_formula(start, context.span_scope), read_formula(end, context.span_scope)
-    value, alpha = (read_optional(fields.get(key), context.scope) for key in ("value", "alpha"))
-    return Piece(kind, node.place, span, value, alpha)
+    value, alpha = (read_optional(fields.get(key), scope) for key in ("value", "alpha"))
+    return Piece(kind, place, None, value, alpha)
 
 
 def _tile(

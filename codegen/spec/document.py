@@ -103,7 +103,8 @@ def _repeated(place: Place, first: Node) -> SpecError:
 
 
 def parse_document(text: str, file: str) -> Node:
-    return _Composer(_events(_clean(text, file), file), file).document()
+    text = _clean(text, file)
+    return _Composer(_events(text, file), text, file).document()
 
 
 def _events(text: str, file: str) -> Iterator[yaml.Event]:
@@ -157,8 +158,8 @@ def _explain(error: yaml.MarkedYAMLError, text: str, file: str) -> SpecError:
 class _Composer:
     """Builds nodes from the parser's events, and stops as soon as a limit is passed."""
 
-    def __init__(self, events: Iterator[yaml.Event], file: str) -> None:
-        self.events, self.file = events, file
+    def __init__(self, events: Iterator[yaml.Event], text: str, file: str) -> None:
+        self.events, self.text, self.file = events, text, file
         self.anchors: dict[str, Node] = {}
         self.values = self.aliases = 0
 
@@ -201,7 +202,7 @@ class _Composer:
         while not isinstance(event := next(self.events), yaml.SequenceEndEvent):
             items.append(self._node(event, f"{key}[{len(items) + 1}]", depth))
             if flow:
-                _check_not_split(items[-1])
+                items[-1] = self._rejoin(items[-1], in_mapping=False)
         return items
 
     def _entries(self, parent: str, depth: int, flow: bool) -> dict[str, Node]:
@@ -214,10 +215,27 @@ class _Composer:
             node = self._node(next(self.events), path, depth, key.place.line)
             if key.value in entries:
                 raise _repeated(node.place, entries[key.value])
-            if flow:
-                _check_not_split(node)
-            entries[key.value] = node
+            entries[key.value] = self._rejoin(node, in_mapping=True) if flow else node
         return entries
+
+    def _rejoin(self, node: Node, in_mapping: bool) -> Node:
+        """Inside {...} or [...] YAML ends a value at a comma, even between a call's brackets."""
+        if not isinstance(node.value, str):
+            return node
+        parts, depth = [node.value], node.value.count("(") - node.value.count(")")
+        while depth > 0:
+            part = next(self.events)
+            whole = isinstance(part, yaml.ScalarEvent) and part.start_mark is not None
+            # In a mapping, each further part comes as a key with no value.
+            if not whole or (in_mapping and getattr(next(self.events), "value", None) != ""):
+                fix = "close it; and inside {...} or [...], put a formula with commas in quotes"
+                raise SpecError(node.place, f"{quoted(node.value)} has an unclosed bracket", fix)
+            assert isinstance(part, yaml.ScalarEvent) and part.start_mark is not None
+            parts.append(
+                ("," if self.text[part.start_mark.index - 1] == "," else ", ") + part.value
+            )
+            depth += part.value.count("(") - part.value.count(")")
+        return Node(node.place, "".join(parts))
 
     def _alias(self, name: str, place: Place, depth: int) -> Node:
         self.aliases += 1
@@ -252,12 +270,3 @@ class _Composer:
 def _join(parent: str, key: str) -> str:
     key = key[: limits.NAME_LENGTH]
     return f"{parent}.{key}" if parent else key
-
-
-def _check_not_split(node: Node) -> None:
-    if isinstance(node.value, str) and node.value.count("(") > node.value.count(")"):
-        raise SpecError(
-            node.place,
-            f"{quoted(node.value)} has an unclosed bracket",
-            "inside {...} or [...] a comma ends a value, so put a formula with commas in quotes",
-        )

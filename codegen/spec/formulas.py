@@ -5,7 +5,8 @@ Python's parser sees only operators and placeholders, never the user's own words
 
 import ast
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass
 from fractions import Fraction
 
@@ -17,7 +18,8 @@ from pfdgen.spec.algebra import apply, choose, compare, out_of_range
 from pfdgen.spec.document import DECIMAL_POINT, Node
 from pfdgen.spec.errors import FormulaError, quoted, suggest
 from pfdgen.spec.numeric import ELEMENTARY
-from pfdgen.spec.problem import Formula, X
+from pfdgen.spec.problem import Formula, X, Y
+from pfdgen.spec.shapes import SHAPES
 from pfdgen.spec.tokens import Token, split_formula, stray_comma, too_deep
 
 CONSTANTS = {"pi": sympy.pi, "π": sympy.pi, "Pi": sympy.pi, "PI": sympy.pi, "e": sympy.E}
@@ -36,6 +38,7 @@ _SPELLINGS = {
     "ch": "cosh",
     "th": "tanh",
 }
+_SHAPE_SPELLINGS = {"circle": "disc", "rectangle": "box", "rect": "box", "triangle": "polygon"}
 _ARITY = {"atan2": (2, 2), "where": (3, 3)} | dict.fromkeys(("min", "max"), (2, limits.ARGUMENTS))
 _RELATIONS = {ast.Lt: sympy.Lt, ast.LtE: sympy.Le, ast.Gt: sympy.Gt, ast.GtE: sympy.Ge}
 _CHAINS = {ast.Add: sympy.Add, ast.Sub: sympy.Add, ast.Mult: sympy.Mul, ast.Div: sympy.Mul}
@@ -60,11 +63,31 @@ def read_formula(node: Node, scope: Scope) -> Formula:
         raise error.at(node.place) from None
 
 
+def read_where(node: Node, scope: Scope) -> Formula:
+    """A condition on the coordinates."""
+    try:
+        builder, tree = _parse(node.text("x < 1 or disc(0, 0, 1)"), scope)
+        with _real_comparisons():
+            condition = builder.condition(tree)
+    except FormulaError as error:
+        raise error.at(node.place) from None
+    if not condition.has(X, Y):
+        cause = "the condition does not depend on the coordinates"
+        raise FormulaError(cause, "write it like x < 1 or disc(0, 0, 1)").at(node.place)
+    return Formula(condition, node.place)
+
+
 def read_optional(node: Node | None, scope: Scope) -> Formula | None:
     return None if node is None else read_formula(node, scope)
 
 
 def parse_formula(text: str, scope: Scope) -> sympy.Expr:
+    builder, tree = _parse(text, scope)
+    with _real_comparisons():
+        return builder.number(tree)
+
+
+def _parse(text: str, scope: Scope) -> "tuple[_Builder, ast.expr]":
     tokens = split_formula(text)
     words = (t.text if t.kind == "operator" else f"t{i}" for i, t in enumerate(tokens))
     try:
@@ -74,8 +97,13 @@ def parse_formula(text: str, scope: Scope) -> sympy.Expr:
     except (RecursionError, MemoryError):
         raise too_deep() from None
     _check_depth(tree.body, tokens)
+    return _Builder(text, tokens, scope), tree.body
+
+
+@contextmanager
+def _real_comparisons() -> Iterator[None]:
     try:
-        return _Builder(text, tokens, scope).number(tree.body)
+        yield
     except (TypeError, ValueError):  # how sympy refuses to compare what it knows to be complex
         raise FormulaError("the formula compares values that are not real numbers") from None
 
@@ -150,8 +178,17 @@ class _Builder:
                 return join(*(self.condition(value) for value in node.values))
             case ast.UnaryOp(op=ast.Not()):
                 return sympy.Not(self.condition(node.operand))
-        fix = "write it like where(x < 1 and y > 0, a, b)"
-        raise FormulaError("the condition of where() must be made of comparisons", fix)
+            case ast.Call(func=ast.Name() as function, keywords=[]):
+                word = self._token(function).text
+                if shape := SHAPES.get(word.lower()):
+                    if X not in self.scope.symbols.values():
+                        raise FormulaError(f"{word}() cannot be used here", "write a constant")
+                    return shape(*(self.number(argument) for argument in node.args))
+                if word.lower() not in (*FUNCTION_NAMES, *_SPELLINGS):
+                    fix = suggest(_SHAPE_SPELLINGS.get(word.lower(), word), SHAPES)
+                    raise FormulaError(f"{quoted(word)} is not a shape", fix)
+        fix = "write it like x < 1 and y > 0, or disc(0, 0, 1)"
+        raise FormulaError("a condition must be made of comparisons and shapes", fix)
 
     def _token(self, node: ast.Name) -> Token:
         return self.tokens[int(node.id[1:])]
@@ -185,6 +222,8 @@ class _Builder:
 
     def _call(self, word: str, nodes: list[ast.expr]) -> sympy.Expr:
         name = _SPELLINGS.get(word.lower(), word.lower())
+        if name in SHAPES and word not in self.scope.symbols:
+            raise FormulaError(f"{word}() is a condition", f"write where({word}(...), a, b)")
         if name not in FUNCTION_NAMES:
             is_value = word in self.scope.symbols or word in CONSTANTS
             fix = f"write a product as {word}*(...)" if is_value else suggest(word, FUNCTION_NAMES)

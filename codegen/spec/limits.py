@@ -5,7 +5,7 @@ NESTING = 16
 ALIASES = 100
 VALUES = 10_000  # keys, scalars and collections, with every alias expanded
 
-FORMULA_LENGTH = 4000
+FORMULA_LENGTH = 4000  # not counting the plain numbers that make up a polygon
 FORMULA_DEPTH = 64
 FUNCTION_DEPTH = 10  # functions and powers inside each other, not counting where()
 NUMBER_LENGTH = 100
@@ -19,4 +19,6 @@ PARAMETERS = 200
 NAME_LENGTH = 64
 PIECES = 64
 LINES = 1000
+PARTS = 64  # walls, or regions
+VERTICES = 10_000
 INTERVALS = 10**9

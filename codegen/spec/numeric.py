@@ -18,7 +18,18 @@ def _fold(operation: Callable[[Any, Any], Any]) -> Callable[..., Any]:
     return lambda *values: functools.reduce(operation, values)
 
 
+def _polygon(x: Any, y: Any, vertices: tuple[Any, ...]) -> Any:
+    """A ray from inside crosses an odd number of edges."""
+    xs, ys, inside = vertices[::2], vertices[1::2], False
+    for x0, y0, x1, y1 in zip(xs, ys, xs[1:] + xs[:1], ys[1:] + ys[:1], strict=True):
+        below = ((y - y0) * (x1 - x0) < (x - x0) * (y1 - y0)) == (x0 < x1)
+        inside = inside ^ (((x0 <= x) != (x1 <= x)) & below)
+    return 2 * inside - 1
+
+
 _COMMON: _Operations = {
+    "Polygon": _polygon,
+    "Tuple": lambda *values: values,
     "Add": _fold(operator.add),
     "Mul": _fold(operator.mul),
     "Abs": abs,
@@ -87,7 +98,7 @@ def evaluate_precisely(expr: sympy.Basic, values: Mapping[sympy.Symbol, Any]) ->
             else:
                 value = _PRECISE[type(node).__name__](*map(walk, node.args))
             # Unbounded exponents would make the next function take for ever.
-            if isinstance(value, mpmath.mpc) or abs(value) > 1e308:
+            if isinstance(value, mpmath.mpc) or (node.is_scalar and abs(value) > 1e308):
                 raise ArithmeticError
             known[node] = value
         return known[node]

@@ -7,6 +7,7 @@ from typing import Literal
 import numpy as np
 import sympy
 from numpy.typing import ArrayLike, NDArray
+from sympy.logic.boolalg import Boolean
 
 from pfdgen.spec.numeric import evaluate
 
@@ -15,7 +16,7 @@ X, Y = sympy.symbols("x y", real=True)
 
 SIDES = ("left", "right", "bottom", "top")
 
-Kind = Literal["dirichlet", "neumann", "robin", "axis", "periodic"]
+Kind = Literal["dirichlet", "neumann", "robin", "axis", "periodic", "walls"]
 Domain = tuple[tuple[sympy.Expr, sympy.Expr], tuple[sympy.Expr, sympy.Expr]]
 
 
@@ -47,7 +48,10 @@ class Parameter:
 
 @dataclass(frozen=True)
 class Piece:
-    """A stretch of a side. The span may depend on parameters; None is the whole side."""
+    """A stretch of a side. The span may depend on parameters; None is the whole side.
+
+    A side that the spec leaves to its walls has the kind "walls".
+    """
 
     kind: Kind
     place: Place
@@ -70,6 +74,30 @@ class Grading:
 
 
 @dataclass(frozen=True)
+class Wall:
+    name: str
+    excluded: Boolean  # the side of it that is not in the body
+    condition: Piece
+
+
+@dataclass(frozen=True)
+class Region:
+    """Its k, q and F are part of the problem's. `indicator` is 1 where no later one covers it."""
+
+    name: str
+    where: Boolean
+    indicator: Formula
+
+
+@dataclass(frozen=True)
+class Source:
+    place: Place
+    x: Formula
+    y: Formula
+    rate: Formula
+
+
+@dataclass(frozen=True)
 class Problem:
     """None stands for what the spec leaves to be derived."""
 
@@ -85,6 +113,9 @@ class Problem:
     q: Formula
     source: Formula | None
     sides: Mapping[str, tuple[Piece, ...]]
+    walls: tuple[Wall, ...]
+    regions: tuple[Region, ...]
+    sources: tuple[Source, ...]
     probes: tuple[tuple[float, float], ...]
     grid: tuple[int, int]
     gradings: tuple[Grading, Grading]
@@ -106,6 +137,13 @@ class Problem:
     def evaluate(self, expr: sympy.Basic, x: ArrayLike, y: ArrayLike) -> NDArray[np.float64]:
         """At these points, with the parameters' defaults."""
         return evaluate(expr, {**self.defaults, X: x, Y: y})
+
+    def evaluate_inside(self, expr: sympy.Basic, x: ArrayLike, y: ArrayLike) -> NDArray[np.float64]:
+        """The same, with NaN outside the body."""
+        values = self.evaluate(expr, x, y)
+        for wall in self.walls:
+            values = np.where(self.evaluate(wall.excluded, x, y), np.nan, values)
+        return values
 
     def point_text(self, x: float, y: float) -> str:
         """A point for a message, without the noise of having been searched for."""

@@ -3,8 +3,9 @@
 import math
 import os
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import sympy
@@ -14,6 +15,7 @@ from pfdgen.spec.boundary import SideContext, read_sides
 from pfdgen.spec.document import DECIMAL_POINT, Node, parse_document
 from pfdgen.spec.errors import SpecError, quoted
 from pfdgen.spec.formulas import CONSTANTS, Scope, read_formula, read_optional
+from pfdgen.spec.geometry import overlay, read_regions, read_sources, read_walls
 from pfdgen.spec.numeric import evaluate
 from pfdgen.spec.problem import SIDES, Domain, Formula, Parameter, Place, Problem, X, Y
 from pfdgen.spec.spacing import read_gradings
@@ -33,6 +35,9 @@ KEYS = (
     "grid",
     "spacing",
     "lines",
+    "walls",
+    "regions",
+    "sources",
 )
 _COORDINATES = {"cartesian": ("x", "y"), "axisymmetric": ("r", "z")}
 
@@ -49,7 +54,9 @@ def parse_spec(text: str, name: str, file: str) -> Problem:
     """`file` is what messages call the text."""
     check_size(len(text), Place(file, 0, ""))
     root = parse_document(text, file)
-    fields = root.fields(KEYS, required=("domain", "boundary"))
+    fields = root.fields(KEYS, required=("domain",))
+    if "walls" not in fields:
+        root.fields(KEYS, required=("boundary",))
 
     def given(key: str, default: str) -> Node:
         return fields.get(key, Node(replace(root.place, key=key), default))
@@ -66,7 +73,20 @@ def parse_spec(text: str, name: str, file: str) -> Problem:
     domain = _read_domain(fields["domain"], axes, constants)
     defaults = {parameter.symbol: parameter.default for parameter in parameters}
 
-    kx, ky = _read_k(given("k", "1"), axes, scope)
+    walls = read_walls(given("walls", ""), scope)
+    regions = read_regions(given("regions", ""), scope)
+
+    def with_regions(key: str, default: str, read: Callable[[Node], Formula]) -> Formula:
+        parts = {region: read(keys[key]) for region, keys in regions if key in keys}
+        return overlay(read(given(key, default)), parts)
+
+    source = None
+    if "F" in fields or any("F" in keys for _, keys in regions):
+        if "u" in fields and "F" not in fields:
+            cause = "a region sets F, so it is not derived from u"
+            raise SpecError(fields["u"].place, cause, "give F outside the regions too")
+        source = with_regions("F", "0", partial(read_formula, scope=scope))
+    context = SideContext(axisymmetric, domain, scope, span_scope, defaults, bool(walls))
     problem = Problem(
         name=name,
         file=file,
@@ -75,13 +95,14 @@ def parse_spec(text: str, name: str, file: str) -> Problem:
         domain=domain,
         parameters=parameters,
         exact=read_optional(fields.get("u"), scope),
-        kx=kx,
-        ky=ky,
-        q=read_formula(given("q", "0"), scope),
-        source=read_optional(fields.get("F"), scope),
-        sides=read_sides(
-            fields["boundary"], SideContext(axisymmetric, domain, scope, span_scope, defaults)
-        ),
+        kx=with_regions("k", "1", lambda node: _read_k(node, axes, scope)[0]),
+        ky=with_regions("k", "1", lambda node: _read_k(node, axes, scope)[1]),
+        q=with_regions("q", "0", partial(read_formula, scope=scope)),
+        source=source,
+        sides=read_sides(given("boundary", ""), context),
+        walls=walls,
+        regions=tuple(region for region, _ in regions),
+        sources=read_sources(given("sources", ""), span_scope),
         probes=_read_probes(given("probes", ""), domain, constants),
         grid=_read_grid(given("grid", "160"), constants),
         gradings=read_gradings(fields, axes, domain, scope),
@@ -215,6 +236,11 @@ def _check_no_stray_key(problem: Problem, node: Node) -> None:
     formulas = [problem.exact, problem.kx, problem.ky, problem.q, problem.source]
     for piece in (piece for pieces in problem.sides.values() for piece in pieces):
         formulas += [piece.value, piece.alpha, *(piece.span or ())]
+    for wall in problem.walls:
+        formulas += [wall.condition.value, wall.condition.alpha]
+        formulas.append(Formula(wall.excluded, wall.condition.place))
+    formulas += [part for s in problem.sources for part in (s.x, s.y, s.rate)]
+    formulas += [region.indicator for region in problem.regions]
     used = {symbol for formula in formulas if formula for symbol in formula.expr.free_symbols}
     keys = {key.lower(): key for key in ("k", "q", "F", "u", "alpha")}
     for parameter, entry in zip(problem.parameters, node.entries("").values(), strict=True):

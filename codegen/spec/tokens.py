@@ -27,6 +27,9 @@ _TOKEN = re.compile(
       | (?P<other>[=!]=|\S)""",
     re.VERBOSE,
 )
+_PLAIN_POLYGON = re.compile(
+    r"polygon\s*\((?:[-+\s]{0,99}[0-9.]{1,99}(?:e[-+]?[0-9]+)?\s*[,)])++", re.I
+)
 _NO_EQUALITY = "equality holds on no area, so compare with <, <=, > or >="
 _FIXES = {
     **dict.fromkeys(("==", "!="), _NO_EQUALITY),
@@ -48,7 +51,7 @@ class Token(NamedTuple):
 
 
 def split_formula(text: str) -> list[Token]:
-    if len(text) > limits.FORMULA_LENGTH:
+    if len(_PLAIN_POLYGON.sub("", text)) > limits.FORMULA_LENGTH:
         raise FormulaError(f"the formula is over the limit of {limits.FORMULA_LENGTH} characters")
     text = text.translate(_PASTED)
     tokens: list[Token] = []

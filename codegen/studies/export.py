@@ -66,7 +66,7 @@ def export_system(
         ghost=1,
         bytes_per_node=_BYTES_PER_NODE,
     )
-    free = _free_nodes(system)
+    free = system.grid.free()[system.layout.owned]
     system.first_residual()
     b = system.r[system.layout.owned][free]
     notes = []
@@ -108,13 +108,6 @@ def write_export(export: Export, path: Path) -> None:
             comment = f" pfdgen, grid {grid_text(export.summary.grid)}: {what}"
             scipy.io.mmwrite(file, values, comment, symmetry="general")
             file.flush()
-
-
-def _free_nodes(system: System) -> NDArray[np.bool_]:
-    fixed = np.zeros(system.layout.shape, bool)
-    for side, line in system.grid.side_lines(fixed):
-        line |= side.fixed
-    return ~fixed[system.layout.owned]
 
 
 def _upper_triangle(system: System, free: NDArray[np.bool_]) -> scipy.sparse.csr_array:

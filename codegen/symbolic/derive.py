@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import sympy
 
-from pfdgen.spec.algebra import apply
+from pfdgen.spec.algebra import apply, choose
 from pfdgen.spec.errors import FormulaError
 from pfdgen.spec.numeric import evaluate
 from pfdgen.spec.problem import SIDES, Formula, Piece, Place, Problem, X, Y
@@ -27,6 +27,11 @@ def derive_scheme(problem: Problem) -> Scheme:
         with _blame(problem.exact.place):
             if any(problem.sides[side][0].kind == "periodic" for side in SIDES):
                 check_periodic(problem.exact, _fluxes(problem.exact.expr, problem), problem)
+    walls = {wall.name: _wall(wall.condition, problem) for wall in problem.walls}
+    fluxes: tuple[Datum, ...] = ()
+    if exact and any(wall.value is None for wall in walls.values()):
+        with _blame(exact.place):
+            fluxes = tuple(Datum(flux, exact.place) for flux in _fluxes(exact.expr, problem))
     return Scheme(
         problem=problem,
         kx=_datum(problem.kx, problem, reaches_axis=False),
@@ -38,6 +43,10 @@ def derive_scheme(problem: Problem) -> Scheme:
             side: tuple(_condition(piece, side, problem) for piece in problem.sides[side])
             for side in SIDES
         },
+        body=_body(problem),
+        walls=walls,
+        fluxes=fluxes,
+        regions={r.name: _datum(r.indicator, problem, False) for r in problem.regions},
         stencil=balance_box(problem.kx.expr, problem.ky.expr, problem.q.expr),
     )
 
@@ -84,8 +93,28 @@ def _over_r(term: sympy.Expr) -> sympy.Expr:
     return sympy.Mul(*(f for f in factors if f.as_base_exp()[0] != X), X ** (exponent - 1))
 
 
+def _body(problem: Problem) -> Datum | None:
+    expr = ZERO
+    for number, wall in reversed(list(enumerate(problem.walls, 1))):
+        expr = choose(wall.excluded, sympy.Integer(number), expr)
+    if not problem.walls:
+        return None
+    return _datum(Formula(expr, replace(wall.condition.place, key="walls")), problem, False)
+
+
+def _wall(piece: Piece, problem: Problem) -> Condition:
+    def datum(given: Formula | None, default: sympy.Expr) -> Datum:
+        return Datum(given.expr, given.place) if given else Datum(default, piece.place)
+
+    alpha = datum(piece.alpha, sympy.S.One) if piece.kind == "robin" else None
+    if piece.value or not problem.exact:
+        return Condition(piece.kind, piece.place, None, datum(piece.value, ZERO), alpha)
+    value = datum(problem.exact, ZERO) if piece.kind == "dirichlet" else None
+    return Condition(piece.kind, piece.place, None, value, alpha)
+
+
 def _condition(piece: Piece, side: str, problem: Problem) -> Condition:
-    if piece.kind in ("axis", "periodic"):
+    if piece.kind in ("axis", "periodic", "walls"):
         return Condition(piece.kind, piece.place, None, None, None)
 
     def default(expr: sympy.Expr, key: str) -> Formula:

@@ -108,4 +108,4 @@ def check_periodic(exact: Formula, fluxes: Fluxes, problem: Problem) -> None:
 def _along_side(expr: sympy.Expr, side: str, points: Array, problem: Problem) -> Array:
     edge = Edge.of(side, problem)
     x, y = (float(edge.position) if axis == edge.variable else points for axis in (X, Y))
-    return problem.evaluate(edge.from_inside(expr), x, y)
+    return problem.evaluate_inside(edge.from_inside(expr), x, y)

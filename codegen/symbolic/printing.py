@@ -7,6 +7,7 @@ import sympy
 from sympy.printing.str import StrPrinter
 
 from pfdgen.spec.problem import Problem, X, Y
+from pfdgen.spec.shapes import Polygon
 
 
 def formula_text(problem: Problem, expr: sympy.Basic) -> str:
@@ -77,6 +78,12 @@ class _SpecPrinter(StrPrinter):
 
     def _print_Or(self, expr: sympy.Or) -> str:
         return " or ".join(map(self._print, expr.args))
+
+    def _print_Relational(self, expr: sympy.Rel) -> str:
+        for shape in (side for side in expr.args if isinstance(side, Polygon)):
+            text = self._call("polygon", *shape.vertices)
+            return text if expr.gts == shape else f"not {text}"
+        return str(super()._print_Relational(expr))
 
     def _print_Not(self, expr: sympy.Not) -> str:
         return f"not ({self._print(expr.args[0])})"

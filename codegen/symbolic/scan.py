@@ -38,7 +38,7 @@ def spread(low: float, high: float, count: int) -> Array:
 
 def sample(expr: sympy.Basic, problem: Problem) -> Array:
     xs, ys = (spread(low, high, 65) for low, high in problem.bounds)
-    return problem.evaluate(expr, xs[:, None], ys)
+    return problem.evaluate_inside(expr, xs[:, None], ys)
 
 
 def magnitude(expr: sympy.Expr, problem: Problem) -> float:
@@ -86,7 +86,9 @@ def find_jump(expr: sympy.Expr, along: sympy.Symbol, scale: float, problem: Prob
 
     def probe(points: Array) -> Array:
         x, y = (points, lines) if along == X else (lines, points)
-        return np.array([points, problem.evaluate(expr, x, y), problem.evaluate(slope, x, y)])
+        return np.array(
+            [points, problem.evaluate_inside(expr, x, y), problem.evaluate_inside(slope, x, y)]
+        )
 
     left, right = probe(np.tile(cuts[:-1], _LINES)), probe(np.tile(cuts[1:], _LINES))
     for _ in range(_COARSE_HALVINGS):
@@ -148,7 +150,7 @@ def find_point_source(flux: sympy.Expr, problem: Problem) -> Point | None:
     window = bounds
     for _ in range(14):  # each round narrows the window eightfold
         xs, ys = spread(window[0, 0], window[0, 1], 32), spread(window[1, 0], window[1, 1], 32)
-        values = abs(problem.evaluate(flux, xs[:, None], ys))
+        values = abs(problem.evaluate_inside(flux, xs[:, None], ys))
         i, j = np.unravel_index(np.argmax(np.nan_to_num(values, nan=0.0)), values.shape)
         peak = np.array([[xs[i]], [ys[j]]])
         window = np.clip(peak + np.diff(window) * [-1 / 16, 1 / 16], bounds[:, :1], bounds[:, 1:])

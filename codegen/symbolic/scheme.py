@@ -36,6 +36,11 @@ class Condition:
 
 @dataclass(frozen=True)
 class Scheme:
+    """`body` is 0 in the body, and elsewhere the number, from 1, of a wall that excludes the point.
+
+    A wall with no value takes it from `exact` and `fluxes`, since its normal is found numerically.
+    """
+
     problem: Problem
     kx: Datum
     ky: Datum
@@ -43,4 +48,8 @@ class Scheme:
     source: Datum
     exact: Datum | None
     sides: Mapping[str, tuple[Condition, ...]]
+    body: Datum | None
+    walls: Mapping[str, Condition]
+    fluxes: tuple[Datum, ...]  # k grad u, if a wall needs it
+    regions: Mapping[str, Datum]  # 1 inside, 0 outside
     stencil: Stencil

@@ -47,7 +47,7 @@ def assemble_system(
     require_memory(world.comm, needed, f"the grid {intervals[0]}x{intervals[1]}")
 
     threads = max(min(threads, layout.size // _NODES_PER_THREAD, len(layout.ranges[0]) // 4), 1)
-    formulas = Formulas(load_module(build, "formulas"), list(parameters.values()))
+    formulas = Formulas(load_module(build, "formulas"), model, list(parameters.values()))
     axes = make_axes(model, rulers or find_rulers(model, formulas), intervals)
     check_intervals(model, axes)
     return System(Grid(Sampler(model, formulas, axes), axes, layout, threads), build)

@@ -122,6 +122,12 @@ class Axis:
         before = np.asarray(positions) - 1
         return Cells(_take_inside(self._links, before % self.count if self.periodic else before))
 
+    def neighbours(self, at: float) -> tuple[Array, Array]:
+        """The two nodes around a coordinate, and their weights in linear interpolation."""
+        below = min(max(int(np.searchsorted(self.nodes, at, "right")) - 1, 0), self.intervals - 1)
+        share = np.interp(at, self.nodes[below : below + 2], [0.0, 1.0])
+        return np.array([below, below + 1]), np.array([1 - share, share])
+
     def has_boxes(self, run: Array) -> bool:
         first = np.searchsorted(self._boxes[LOW], run[LOW, 0])
         return np.array_equal(run, self._boxes[:, first : first + run.shape[1]])

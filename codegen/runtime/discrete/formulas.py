@@ -6,15 +6,45 @@ from types import ModuleType
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..errors import InputError
+from ..model import Constants, Model
 from ..parallel.layout import Array
+from .polygons import polygon_edges, polygon_fault, polygon_table
 
 
 class Formulas:
     """Fields and levels go by their numbers."""
 
-    def __init__(self, module: ModuleType, parameters: list[float]) -> None:
+    def __init__(self, module: ModuleType, model: Model, parameters: list[float]) -> None:
         self._module = module
         self.parameters = np.array([*parameters, 0.0])  # Pythran refuses an empty array
+        given = [value for each in (*model.sources, *model.polygons) for value in each.values]
+        self._constants = np.empty(sum(isinstance(value, list) for value in given))
+        if len(self._constants):
+            module.constants(self._constants, self.parameters)
+        self.edges = np.empty((0, 4))  # of all the polygons
+        if model.polygons:
+            self._append_polygons(model.polygons)
+
+    def resolve(self, constants: Constants) -> Array:
+        values = [self._constants[v[0]] if isinstance(v, list) else v for v in constants.values]
+        if not np.isfinite(values).all():
+            raise InputError(f"{constants.place}: is not finite with these parameters")
+        return np.array(values)
+
+    def _append_polygons(self, polygons: list[Constants]) -> None:
+        """After the parameters come the places of the edges' table, and of each polygon's."""
+        shapes = [self.resolve(polygon) for polygon in polygons]
+        for polygon, vertices in zip(polygons, shapes, strict=True):
+            varies = any(isinstance(value, list) for value in polygon.values)
+            if varies and (fault := polygon_fault(vertices)):
+                raise InputError(f"{polygon.place}: with these parameters {fault}")
+        self.edges = np.vstack([polygon_edges(vertices) for vertices in shapes])
+        tables, places = [self.edges.ravel()], [len(self.parameters) + len(shapes)]
+        for vertices in shapes:
+            places.append(places[-1] + len(tables[-1]))
+            tables.append(polygon_table(polygon_edges(vertices), places[-1]))
+        self.parameters = np.concatenate([self.parameters[:-1], places, *tables])
 
     def on_grid(
         self, number: int, x: Array, y: Array, out: Array | None = None, threads: int = 1

@@ -4,10 +4,14 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ..model import Field
 from ..parallel.layout import Array, Layout
 from .axis import Axis, Cells
+from .body.shape import find_body
+from .body.walls import Walls
 from .sampler import Sampler
 from .sides import Side, assemble_sides
+from .sources import place_sources
 
 
 class Grid:
@@ -24,13 +28,34 @@ class Grid:
         self.boxes = [axis.boxes(at) for axis, at in zip(axes, self._positions, strict=True)]
         self.links = [axis.links(at) for axis, at in zip(axes, self._positions, strict=True)]
         self._windows = [self._window(side) for side in self.sides]
+        self.body = find_body(Walls(sample, axes), layout) if self.model.body else None
+        self._sources = list(place_sources(sample, axes, layout, self.body))
+        for point in self.model.probes if self.body else ():
+            Walls(sample, axes).require_inside(np.array(point), "probes: the probe")
+        self.unknowns = self._count_unknowns()
 
-    @property
-    def unknowns(self) -> int:
+    def _count_unknowns(self) -> int:
+        if self.body:
+            return int(
+                self.layout.world.sum(int(np.count_nonzero(self.free()[self.layout.owned])))[0]
+            )
         fixed = sum(int(side.fixed.sum()) for side in self.sides)
         corners = sum(int(side.fixed[0]) + int(side.fixed[-1]) for side in self.sides[:2])
         counted_twice = 0 if self.axes[1].periodic else corners
         return self.axes[0].count * self.axes[1].count - fixed + counted_twice
+
+    def free(self) -> Array:
+        """Which nodes of the window are unknowns."""
+        free = self.body.active.copy() if self.body else np.ones(self.layout.shape, bool)
+        self.clear_fixed(free)
+        return free
+
+    def clear_fixed(self, array: Array) -> None:
+        """Zero it at the nodes that are not unknowns."""
+        for side, line in self.side_lines(array):
+            line[side.fixed] = 0
+        if self.body:
+            np.copyto(array, 0, "unsafe", where=~self.body.active)
 
     def cells(self, name: str) -> tuple[Cells, Cells]:
         """Where the window samples kx, ky, q or F."""
@@ -39,14 +64,38 @@ class Grid:
             (self.links if name == "ky" else self.boxes)[1],
         )
 
+    def integrate(self, field: Field | None, out: Array | None = None) -> Array:
+        """Over the part of each box that is in the body. None stands for 1."""
+        x, y = self.boxes
+        out = (
+            self.sample(field, x, y, out, self.threads) if field else np.outer(x.weights, y.weights)
+        )
+        if self.body:
+            self.body.restrict(field, out)
+        return out
+
+    def gather(self, name: str, out: Array) -> Array:
+        """V q or V F, with what walls and point sources add to it, even at fixed nodes."""
+        self.integrate(self.model.coefficients[name], out)
+        if self.body:
+            terms = self.body.terms
+            np.add.at(out, (terms.i, terms.j), terms.load if name == "F" else terms.conductance)
+        for places, loads in self._sources if name == "F" else ():
+            np.add.at(out, places, loads)
+        return out
+
     def assemble(self, name: str, out: Array) -> Array:
-        """The links of kx or ky, or V q, or V F. What no equation uses need not be finite."""
-        self.sample(self.model.coefficients[name], *self.cells(name), out, self.threads)
-        for side, line in self.side_lines(out):
-            if name in ("q", "F"):
-                line[side.fixed] = 0
-            elif name == ("ky", "kx")[side.normal]:
-                line[side.fixed & np.roll(side.fixed, 1) & ~np.isfinite(line)] = 0
+        """The links of kx or ky, or `gather` on the unknowns. What is unused need not be finite."""
+        if name in ("q", "F"):
+            self.clear_fixed(self.gather(name, out))
+        else:
+            direction = ("kx", "ky").index(name)
+            self.sample(self.model.coefficients[name], *self.cells(name), out, self.threads)
+            if self.body:
+                self.body.restrict_links(direction, out)
+            for side, line in self.side_lines(out):
+                if side.normal != direction:
+                    line[side.fixed & np.roll(side.fixed, 1) & ~np.isfinite(line)] = 0
         for axis, cells in enumerate(self.cells(name)):
             out.swapaxes(0, axis)[cells.weights == 0] = 0
         return out
@@ -61,10 +110,17 @@ class Grid:
         """V F + Σ S ψ on the unknowns."""
         for side, line in self.side_lines(self.assemble("F", out)):
             line += side.flux
+        if self.body:
+            self.clear_fixed(out)
         return out
 
     def impose(self, w: Array) -> None:
-        """Give the Dirichlet nodes their values."""
+        """Give the Dirichlet nodes their values, and 0 to those that have no equation."""
+        if self.body:
+            self.clear_fixed(w)
+        self.impose_sides(w)
+
+    def impose_sides(self, w: Array) -> None:
         for side, line in self.side_lines(w):
             np.copyto(line, side.value, where=side.fixed)
 
@@ -122,7 +178,7 @@ class Grid:
         Sampling the boxes of those two sides at their centres is still of second order.
         """
         x, y = self.axes
-        if x.periodic or y.periodic:
+        if x.periodic or y.periodic or self.model.body:
             return
         rims = [axis.boxes([0, 1, axis.intervals - 1, axis.intervals]) for axis in self.axes]
         ends = [axis.links([1, axis.intervals]) for axis in self.axes]

@@ -18,7 +18,7 @@ _STRIP = 1 << 20  # cells that a thread averages at a time
 class Sampler:
     def __init__(self, model: Model, formulas: Formulas, axes: tuple[Axis, Axis]) -> None:
         self.model, self.formulas = model, formulas
-        self.tracer = Tracer(formulas, model.degrees, axes)
+        self.tracer = Tracer(model, formulas, axes)
         self._materials = model.coefficients["kx"].levels + model.coefficients["ky"].levels
 
     def __call__(

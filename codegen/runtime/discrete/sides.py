@@ -11,6 +11,7 @@ from ..errors import InputError
 from ..model import SIDES, Field, Piece
 from ..parallel.layout import Array
 from .axis import HIGH, LOW, POINT, WEIGHT, Axis, Cells, points_at
+from .body.walls import Walls
 from .sampler import Sampler
 
 # Ends of spans and nodes that are this close, relative to the side's length, coincide.
@@ -32,7 +33,8 @@ class Side(NamedTuple):
 
 
 def assemble_sides(sample: Sampler, axes: tuple[Axis, Axis]) -> list[Side]:
-    sides = [_assemble(sample, axes, number) for number in range(4)]
+    walls = Walls(sample, axes) if sample.model.body else None
+    sides = [_assemble(sample, axes, walls, number) for number in range(4)]
     for vertical in sides[:2]:
         for horizontal in sides[2:]:
             ends = [(vertical, -horizontal.end), (horizontal, -vertical.end)]
@@ -43,7 +45,7 @@ def assemble_sides(sample: Sampler, axes: tuple[Axis, Axis]) -> list[Side]:
     return sides
 
 
-def _assemble(sample: Sampler, axes: tuple[Axis, Axis], number: int) -> Side:
+def _assemble(sample: Sampler, axes: tuple[Axis, Axis], walls: Walls | None, number: int) -> Side:
     normal, end = divmod(number, 2)
     across, along = axes[normal], axes[1 - normal]
     line = points_at(across.ends[end])
@@ -70,7 +72,10 @@ def _assemble(sample: Sampler, axes: tuple[Axis, Axis], number: int) -> Side:
             continue
         part = faces.clip(start, stop)
         part[POINT], part[WEIGHT] = along.nodes.clip(start, stop), 1.0
-        share = (part[HIGH] - part[LOW]) / (faces[HIGH] - faces[LOW])
+        low, high = (
+            walls.body_along(number, part[LOW : HIGH + 1]) if walls else part[LOW : HIGH + 1]
+        )
+        share = (high - low) / (faces[HIGH] - faces[LOW])
         if piece.kind == "dirichlet":
             inside = (along.nodes >= start - on_node) & (along.nodes <= stop + on_node)
             if not inside.any():
@@ -78,6 +83,8 @@ def _assemble(sample: Sampler, axes: tuple[Axis, Axis], number: int) -> Side:
                     f"{piece.place}: no node of this grid lies in the span "
                     f"[{start:.12g}, {stop:.12g}], so it would have no effect; use a finer grid"
                 )
+            if walls:  # one that only touches the side leaves a trace of it in the body
+                inside &= high - low > 0.02 * (part[HIGH] - part[LOW])
             dirichlet |= inside
             dirichlet_share += share
             value += share * evaluate(piece.value, Cells(part), share > 0)

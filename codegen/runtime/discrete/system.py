@@ -3,6 +3,7 @@
 Dirichlet nodes keep their values in w, and every residual and direction is zero there.
 """
 
+import functools
 import math
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -48,6 +49,8 @@ class System:
         self._load = grid.load(self.layout.zeros()) if grid.model.keeps_load else None
         self.sizes = [boxes.weights for boxes in grid.boxes]
         self.volume = math.prod(float(a.boxes(range(a.count)).weights.sum()) for a in grid.axes)
+        if grid.body and self.survey.singular:
+            self.volume = self.total(self._volumes)
         self.operator = self._operator_arguments()
         self._halos: dict[Any, Exchange] = {}
         self._base: Array | None = None
@@ -60,6 +63,12 @@ class System:
     def coefficient(self, name: str) -> Array:
         """The links of kx or ky, or V q, over the window. The next call may overwrite them."""
         return self._tables[name] if name in self._tables else self.grid.assemble(name, self.r)
+
+    def links_in(self, name: str, rows: Array) -> Array:
+        """The links of kx or ky in some rows of the window."""
+        return (
+            self._tables[name][rows] if name in self._tables else self.grid.sample_rows(name, rows)
+        )
 
     def diagonal(self) -> Array:
         """diag(K), with zeros at fixed nodes."""
@@ -86,9 +95,12 @@ class System:
         if self.survey.singular:
             self.add_volumes(r, -self.total(r) / self.volume)
             # K ignores a constant, but a large one would swallow the digits of w.
+            self.grid.clear_fixed(w)
             w -= self.total(w) / self.grid.unknowns
         if self._base is None:
             self.grid.impose(w)
+        elif self.grid.body:
+            self.grid.clear_fixed(w)
         self.halo(np.float64)(w, w)
         sums = self.world.sum(*self.kernels.subtract_product(w, r, *self.operator))
         norm, weighted, defect, size = map(math.sqrt, sums)
@@ -149,7 +161,7 @@ class System:
         i = np.arange(rows.start, rows.stop)[(stride // 2 - self.layout.ranges[0].start) % stride :]
         i, flow = i[::stride], 0.0
         for axis, name in enumerate(("kx", "ky")):
-            links = self._tables[name][i] if name in self._tables else grid.sample_rows(name, i)
+            links = self.links_in(name, i)
             before = slice(columns.start - axis, columns.stop - axis)
             drop = sum(part[i, columns] - part[i - 1 + axis, before] for part in self.parts)
             flows = np.abs(links[:, columns] * drop)
@@ -158,7 +170,16 @@ class System:
 
     def add_volumes(self, array: Array, factor: float) -> None:
         """array += factor V"""
-        self.vectors.add_outer(array, self.sizes[0] * factor, self.sizes[1], self.layout.box)
+        if self.grid.body:
+            self.vectors.add_multiple(array, self._volumes, factor, self.layout.box)
+        else:
+            self.vectors.add_outer(array, self.sizes[0] * factor, self.sizes[1], self.layout.box)
+
+    @functools.cached_property
+    def _volumes(self) -> Array:
+        volumes = self.grid.integrate(None)
+        self.grid.clear_fixed(volumes)
+        return volumes
 
     def _operator_arguments(self) -> tuple[Any, ...]:
         """What the kernels know about K. templates/problem/operator.py.j2 names the parts."""

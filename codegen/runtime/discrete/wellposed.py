@@ -10,6 +10,7 @@ import numpy as np
 from ..errors import InputError
 from ..parallel.exchange import Exchange
 from ..parallel.layout import Array
+from .axis import POINT
 from .grid import Grid
 
 
@@ -61,7 +62,7 @@ def survey_coefficients(
     grounding = totals["q"] + sum(float(side.robin.sum()) for side in grid.sides)
     if any(side.fixed.any() for side in grid.sides):
         grounding = math.inf
-    if broken:
+    if broken or grid.body:
         _check_connected(grid, vectors, coefficient, grounded=grounding > 0)
     nodes = grid.axes[0].count * grid.axes[1].count
     link = (totals["kx"] + totals["ky"]) / (2 * nodes)
@@ -113,15 +114,33 @@ def _check_connected(
     reached = coefficient("q") != 0
     for side, line in grid.side_lines(reached):
         line |= side.fixed | (side.robin > 0)
-    if not grounded and layout.world.rank == 0:
-        reached[layout.ghost, layout.ghost] = True
+    free = grid.free() if grid.body else np.ones(layout.shape, bool)
+    block = free[layout.owned]
+    if not grounded and layout.world.gather(bool(block.any())).index(True) == layout.world.rank:
+        reached[layout.owned][np.unravel_index(block.argmax(), block.shape)] = True
     halo = Exchange(layout, layout, bool, depth=1, corners=False)
     spreading = 1.0
     while spreading:
         halo(reached, reached)
         (spreading,) = layout.world.sum(vectors.flood(reached, x_open, y_open, layout.box))
     cut_off = np.zeros_like(reached)
-    cut_off[layout.owned] = ~reached[layout.owned]
+    cut_off[layout.owned] = ~reached[layout.owned] & block
     fault = "is zero around a region and cuts it off, so that nothing determines u"
-    field = grid.model.coefficients["kx"]
-    layout.world.refuse(grid.sample.complaint(field, fault, cut_off, *grid.cells("q")))
+    field, advice = grid.model.coefficients["kx"], ". For a hole, add a wall with 'remove'"
+    if grid.body and grid.model.body:
+        point = np.array(
+            [
+                [b.table[POINT, n]]
+                for b, n in zip(
+                    grid.boxes, np.unravel_index(cut_off.argmax(), cut_off.shape), strict=True
+                )
+            ]
+        )
+        if grid.body.walls.sample(field, point)[0] != 0:
+            field, fault = (
+                grid.model.body,
+                "a separate piece of the body has no solution: nothing determines u",
+            )
+            advice = ". Give it a Dirichlet or Robin wall, or remove it"
+    complaint = grid.sample.complaint(field, fault, cut_off, *grid.cells("q"))
+    layout.world.refuse(complaint and complaint + advice)

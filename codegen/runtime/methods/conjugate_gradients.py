@@ -64,8 +64,7 @@ class ConjugateGradients:
         system = self._system
         system.r.fill(0)
         system.add_volumes(system.r, 1 / system.volume)
-        for side, line in system.grid.side_lines(system.r):
-            line[side.fixed] = 0
+        system.grid.clear_fixed(system.r)
         norm = math.sqrt(system.total(system.r**2))
         reached = not norm or self._iterate(norm, 1e-8 * norm, norm, monitor)
         w = system.w[system.layout.owned]

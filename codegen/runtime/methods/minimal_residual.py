@@ -87,7 +87,11 @@ class MinimalResidual:
         w, descent, halo = system.w, system.r, system.halo(np.float64)
         descend, operator = system.kernels.descend, system.operator
         unit, (widths, heights) = self._unit, system.sizes
-        system.vectors.divide_outer(descent, widths / unit, heights, system.layout.box)
+        if system.grid.body:  # cut boxes are weighted by their diagonals, in place of their volumes
+            descent *= 4 / (system.diagonal() + 1e-300)
+            system.grid.clear_fixed(descent)
+        else:
+            system.vectors.divide_outer(descent, widths / unit, heights, system.layout.box)
         halo(descent, descent)
         tau, count, first, marks = 0.0, 0, 0.0, [(0, 0.0), (0, 0.0)]
         while not monitor.stop:
@@ -119,8 +123,7 @@ class MinimalResidual:
     def _norm_of_solution(self) -> float:
         """√[w, w], over the unknowns."""
         system = self._system
-        for side, line in system.grid.side_lines(system.w):
-            line[side.fixed] = 0
+        system.grid.clear_fixed(system.w)
         rows, columns = system.layout.owned
         w, (x, y) = system.w[rows, columns], system.sizes
         square = float(np.einsum("ij,ij,j->i", w, w, y[columns]) @ x[rows])

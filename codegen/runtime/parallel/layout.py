@@ -76,5 +76,10 @@ class Layout:
         first = self.world.rank - stride * self.place[axis]
         return [first + stride * k for k in range(len(cuts) - 1) if cuts[k] < cuts[k + 1]]
 
+    def owns(self, i: Array, j: Array) -> Array:
+        """Whether these places of the window are in the block."""
+        top, bottom, left, right = self.box
+        return (top <= i) & (i < bottom) & (left <= j) & (j < right)  # type: ignore[no-any-return]
+
     def with_splits(self, splits: tuple[Split, Split]) -> "Layout":
         return Layout(self.world, splits, self.ghost, self.arena)

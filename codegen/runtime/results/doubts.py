@@ -56,7 +56,8 @@ def find_doubts(
             sums.subject,
             f"{sums.label} {sums.on_grid:.3g} on this grid, but {sums.finer:.3g} between its "
             "nodes, so u and the outflows are in doubt. Use a finer grid, or write the narrow "
-            "feature with where(...), which is averaged over each cell",
+            "feature with where(...), which is averaged over each cell"
+            + (", or under 'sources' if it is a point" if sums.subject == "F" else ""),
         )
         for sums in (
             *_volume_sums(system, flow),
@@ -66,6 +67,10 @@ def find_doubts(
         if abs(sums.on_grid - sums.finer) > allowed * max(sums.on_grid, sums.finer, sums.negligible)
     }
     doubts |= {doubt.subject: doubt for doubt in _crowded_interfaces(grid)}
+    for flaw in grid.body.flaws if grid.body else ():
+        doubts["walls"] = Doubt(
+            "walls", f"{flaw}, so u and the outflows are in doubt. Use a finer grid"
+        )
     # An unfinished iteration, or rounding where nothing flows, says nothing about the grid.
     unsettled = grid.model.revolution * math.sqrt(grid.unknowns) * residual.norm
     if doubts or not figures.outflow.strain > allowed / 3 * flow > unsettled:
@@ -83,6 +88,9 @@ def _volume_sums(system: System, flow: float) -> Iterator[_Sums]:
             finer = add_up(grid, field, _finer_cells(grid, 0), _finer_cells(grid, 1)).gross
             label = f"{field.place}: |{name}| adds up to"
             here = factor * system.world.sum(total)[0]
+            if grid.body or grid.model.sources:  # the window has their terms too
+                x, y = (axis.open_boxes(np.arange(1, axis.intervals)) for axis in grid.axes)
+                here = factor * add_up(grid, field, x, y).gross
             yield _Sums(name, label, here, factor * finer, _NOISE * flow * (name == "F"))
 
 
@@ -99,7 +107,9 @@ def _crowded_interfaces(grid: Grid) -> Iterator[Doubt]:
 def _finer_cells(grid: Grid, number: int) -> Cells:
     """They cover the boxes of the unknowns, and are out of step with them."""
     axis, (low, high) = grid.axes[number], grid.sides[2 * number :][:2]
-    first, last = (low.fixed.mean() > 0.5) / 2, axis.intervals - (high.fixed.mean() > 0.5) / 2
+    inner = bool(grid.body or grid.model.sources)
+    first, last = ((inner or side.fixed.mean() > 0.5) / 2 for side in (low, high))
+    last = axis.intervals - last
     pairs = min(max(axis.intervals * 11 // 20, 200), 2 * axis.intervals)
     return midpoints(axis.spread(first, last, 2 * pairs), axis.radial)
 
@@ -109,7 +119,7 @@ def _line_sums(grid: Grid) -> Iterator[_Sums]:
     for number, name in enumerate(("kx", "ky")):
         field, axis = grid.model.coefficients[name], grid.axes[number]
         count = axis.intervals - 2 * _MARGIN
-        if field.varies and not field.jumps and count > 0:
+        if field.varies and not field.jumps and not grid.body and count > 0:
             lines = midpoints(np.linspace(*grid.axes[1 - number].ends, _LINES + 1)).table[POINT]
             samplings = []
             for n in (count, 7 * count):
@@ -160,6 +170,8 @@ def _doubt_figures(
         m, n = (max(axis.intervals // factor, 2) for axis in grid.axes)
         if (coarse := solve((m, n))) is None:
             continue
+        if grid.model.sources:  # u is infinite at a point source
+            coarse = coarse._replace(body=figures.body)
         doubts = [*_compare(figures, coarse, f"{m}x{n}", allowed, scale)]
         if not doubts:
             break

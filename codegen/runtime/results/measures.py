@@ -1,4 +1,4 @@
-"""The figures of a solution: its range, its error, its values at probes and its outflows."""
+"""The figures of a solution: its extent, its error, its values at probes and its outflows."""
 
 import functools
 import math
@@ -13,43 +13,65 @@ from ..discrete.system import System
 from ..parallel.block import Block
 from ..parallel.exchange import Exchange
 from ..parallel.layout import Array
+from .extents import measure_extent
 from .outflow import Outflows, measure_outflows
-from .summary import Probe
+from .probes import read_probes
+from .summary import Extent, Probe
+from .walls import fill_idle
 
 _SLAB = 1 << 15  # nodes at a time, so that measuring needs no memory to speak of
 
 
 class Figures(NamedTuple):
     block: Block
-    lowest: float
-    highest: float
+    body: Extent
+    regions: dict[str, Extent]
     error: dict[str, float] | None
     probes: tuple[Probe, ...]
     outflow: Outflows
     notes: tuple[str, ...]
 
+    @property
+    def lowest(self) -> float:
+        return self.body["min"]["u"]
+
+    @property
+    def highest(self) -> float:
+        return self.body["max"]["u"]
+
 
 def measure(system: System) -> Figures:
-    grid, world = system.grid, system.world
+    grid, notes = system.grid, []
     halo = Exchange(system.layout, system.layout, np.float64, depth=1)
-    for part in system.parts:
-        halo(part, part)
-    outflow, w = measure_outflows(system), functools.reduce(np.add, system.parts)
-    block, notes = _block(grid, w), []
     if system.survey.singular:
-        w -= _mean_offset(grid, block)
+        system.w -= _mean_offset(system)
         notes.append(
             "the problem is singular, so its solution is fixed only up to a constant; this is "
             f"the one with {'the mean of u' if grid.model.exact else 'zero mean'}"
         )
-    values = zip(grid.model.probes, _probe_values(grid, block), strict=True)
+    for part in system.parts:
+        halo(part, part)
+    if grid.body:
+        fill_idle(system)
+        halo(system.parts[0], system.parts[0])
+        notes += [
+            f"the wall '{name}' makes no part of the body's edge" for name in grid.body.unused
+        ]
+    w = functools.reduce(np.add, system.parts)
+    block = _block(grid, np.where(grid.body.present, w, np.nan) if grid.body else w)
+    regions = {name: measure_extent(system, w, field) for name, field in grid.model.regions.items()}
+    notes += [
+        f"the region '{name}' covers no part of the body"
+        for name in regions
+        if not regions[name]["volume"]
+    ]
     return Figures(
         block=block,
-        lowest=-world.max(-block.values.min(initial=math.inf)),
-        highest=world.max(block.values.max(initial=-math.inf)),
+        body=measure_extent(system, w, None),
+        regions=regions,
         error=_error_norms(grid, block),
-        probes=tuple(Probe(at=(x, y), u=u) for (x, y), u in values),
-        outflow=outflow,
+        probes=read_probes(system, w),
+        outflow=measure_outflows(system),
         notes=tuple(notes),
     )
 
@@ -94,32 +116,15 @@ def _error_norms(grid: Grid, block: Block) -> dict[str, float] | None:
     }
 
 
-def _mean_offset(grid: Grid, block: Block) -> float:
+def _mean_offset(system: System) -> float:
     """The mean of the solution minus that of the exact one, or of zero without it."""
-    offset, volume = 0.0, 0.0
-    for u, exact, volumes in _slabs(grid, block):
-        offset += float(np.vdot(u - exact, volumes))
-        volume += float(volumes.sum())
-    offset, volume = grid.layout.world.sum(offset, volume)
-    return offset / volume
-
-
-def _probe_values(grid: Grid, block: Block) -> list[float]:
-    """Bilinear interpolation: each rank adds the terms of the nodes that it has."""
-    values = []
-    for point in grid.model.probes:
-        weights = []
-        for axis, at, first, count in zip(
-            grid.axes, point, (block.i0, block.j0), block.values.shape, strict=True
-        ):
-            position = float(np.interp(at, axis.nodes, np.arange(axis.intervals + 1))) - first
-            near = [n for n in (math.floor(position), math.floor(position) + 1) if 0 <= n < count]
-            weights.append([(n, 1 - abs(position - n)) for n in near])
-        terms = (
-            wx * wy * float(block.values[i, j]) for i, wx in weights[0] for j, wy in weights[1]
-        )
-        values.append(sum(terms, 0.0))
-    return grid.layout.world.sum(*values)
+    grid, w = system.grid, functools.reduce(np.add, system.parts)
+    if grid.body:
+        exact = system.total(grid.integrate(grid.model.exact)) if grid.model.exact else 0.0
+        return (system.total(grid.integrate(None) * w) - exact) / system.volume
+    Exchange(system.layout, system.layout, np.float64, depth=1)(w, w)
+    offset = sum(float(np.vdot(u - exact, v)) for u, exact, v in _slabs(grid, _block(grid, w)))
+    return system.world.sum(offset)[0] / system.volume
 
 
 def _slabs(grid: Grid, block: Block) -> Iterator[tuple[Array, Array, Array]]:
@@ -135,7 +140,10 @@ def _slabs(grid: Grid, block: Block) -> Iterator[tuple[Array, Array, Array]]:
         exact = np.zeros(u.shape)
         if field is not None:
             x_points = points_at(x.nodes[positions])
-            bad = ~np.isfinite(grid.sample(field, x_points, y_points, exact))
+            grid.sample(field, x_points, y_points, exact)
+            if grid.body:
+                u, exact = np.where(np.isnan(u), 0.0, (u, exact))
+            bad = ~np.isfinite(exact)
             complaint = grid.sample.complaint(field, "is not finite", bad, x_points, y_points)
             if complaint:
                 break

@@ -8,7 +8,9 @@ import numpy as np
 from ..discrete.axis import Axis, Cells
 from ..discrete.sides import Side
 from ..discrete.system import System
+from ..model import SIDES
 from ..parallel.layout import Array
+from .walls import wall_outflows
 
 # α w − ψ is trusted while it is at least this part of α w.
 _CANCELLED = 1e-4
@@ -31,24 +33,42 @@ class _Balance(NamedTuple):
 def measure_outflows(system: System) -> Outflows:
     """The parts of the solution need one layer of ghosts, with the corners."""
     grid = system.grid
-    shares = np.array([_outflow(system, side) for side in grid.sides])
-    flows, gross, strain = grid.model.revolution * system.world.sum_arrays(shares).T
+    left_over = _net_sources(system) if grid.body or grid.model.sources else None
+    shares = [_outflow(system, side, left_over) for side in grid.sides]
+    if grid.body and left_over is not None:
+        walls, passing = wall_outflows(system, left_over)
+        # No screen tells where a wall needs a finer grid, so the strain is taken to be large.
+        shares += [(flow, passing / len(walls), math.inf) for flow in walls]
+    flows, gross, strain = grid.model.revolution * system.world.sum_arrays(np.array(shares)).T
     for axis in range(2):
         # Each half of the seam's boxes has its own balance. What they have in common crosses it.
         if grid.axes[axis].periodic:
             crossing = (flows[2 * axis] - flows[2 * axis + 1]) / 2
             flows[2 * axis : 2 * axis + 2] = crossing, -crossing
-    net = {side.name: flow + 0.0 for side, flow in zip(grid.sides, flows.tolist(), strict=True)}
+    net = dict(zip((*SIDES, *grid.model.walls), (flows + 0.0).tolist(), strict=True))
     return Outflows(net, float(gross.sum()), float(strain.sum()))
 
 
-def _outflow(system: System, side: Side) -> tuple[float, float, float]:
+def _net_sources(system: System) -> Array:
+    """What each box gains other than through its links and the sides."""
+    load, reaction = (system.grid.gather(name, np.zeros(system.layout.shape)) for name in "Fq")
+    with np.errstate(all="ignore"):
+        for part in system.parts:
+            load -= reaction * part
+    return np.nan_to_num(load, copy=False, posinf=0, neginf=0)
+
+
+def _outflow(system: System, side: Side, sources: Array | None) -> tuple[float, float, float]:
     """This rank's share of the net and gross flow, and of the strain."""
     grid, layout = system.grid, system.layout
     across, along = grid.axes[side.normal], grid.axes[1 - side.normal]
     if side.end * (across.count - 1) not in layout.ranges[side.normal] or not layout.size:
         return 0.0, 0.0, 0.0
-    source, inward, lateral = _balance(system, side, across, 1)
+    source, inward, lateral = (
+        _balance(system, side, across, 1)
+        if sources is None
+        else _assembled_balance(system, side, sources)
+    )
     if across.periodic:
         return float((source + inward).sum()), float(np.abs(inward).sum()), 0.0
 
@@ -57,10 +77,11 @@ def _outflow(system: System, side: Side) -> tuple[float, float, float]:
     given, hold = _given(side, nodes, w)
     left_over = source + inward + lateral
     strain = np.zeros(len(nodes))
-    if len(layout.ranges[side.normal]) > 1:
+    if len(layout.ranges[side.normal]) > 1 and not grid.body:
         ends = across.nodes[[-3, -1] if side.end else [0, 2]]
         deep = Axis((ends[0], ends[1]), 1, False, across.radial)
-        strain = np.abs(sum(_balance(system, side, deep, 2)) - left_over)
+        shallow = left_over if sources is None else sum(_balance(system, side, across, 1))
+        strain = np.abs(sum(_balance(system, side, deep, 2)) - shallow)
     for other in [] if along.periodic else grid.sides[2 * (1 - side.normal) :][:2]:
         corner, mine = other.end * along.intervals, -side.end
         if corner in owned:
@@ -95,6 +116,26 @@ def _line(system: System, side: Side, depth: int) -> Array:
     owned = system.layout.owned[1 - side.normal]
     span = slice(owned.start - 1, owned.stop + 1)
     return np.array([part.swapaxes(0, side.normal)[index, span] for part in system.parts])
+
+
+def _assembled_balance(system: System, side: Side, sources: Array) -> _Balance:
+    """From the window's arrays, which know of walls and point sources."""
+    normal, owned = side.normal, system.layout.owned[1 - side.normal]
+    index = system.layout.local(normal, side.end * system.grid.axes[normal].intervals)
+    k_across, k_along = ("ky", "kx") if normal else ("kx", "ky")
+    link, links = (
+        system.grid.assemble(name, np.zeros(system.layout.shape))
+        if name not in system.grid.model.tabulated
+        else system.coefficient(name)
+        for name in (k_across, k_along)
+    )
+    link, links = link.swapaxes(0, normal)[index + 1 - side.end], links.swapaxes(0, normal)[index]
+    w, inner = _line(system, side, 0), _line(system, side, 1)
+    return _Balance(
+        source=sources.swapaxes(0, normal)[index, owned] * (not system.grid.axes[normal].periodic),
+        inward=link[owned] * (inner - w)[:, 1:-1].sum(axis=0),
+        lateral=np.diff(links[owned.start : owned.stop + 1] * np.diff(w).sum(axis=0)),
+    )
 
 
 def _balance(system: System, side: Side, across: Axis, depth: int) -> _Balance:

@@ -1,17 +1,33 @@
 """The record of what a solve found, and its JSON form."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, fields
-from typing import Any, Self, TypedDict
+from dataclasses import dataclass, field, fields
+from typing import Any, NotRequired, Self, TypedDict
 
 from .records import read_fields
 
 
 class Probe(TypedDict):
-    """The solution `u` at the point `at`."""
+    """The solution `u` at the point `at`, and −k grad u. Older results have no `flux`."""
 
     at: tuple[float, float]
     u: float
+    flux: NotRequired[tuple[float, float]]
+
+
+class Extreme(TypedDict):
+    at: tuple[float, float]
+    u: float
+
+
+class Extent(TypedDict):
+    """u over the body or a region."""
+
+    volume: float
+    integral: float
+    mean: float
+    min: Extreme
+    max: Extreme
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -38,6 +54,8 @@ class Summary:
     outflow: Mapping[str, float]
     notes: tuple[str, ...]
     unresolved: tuple[str, ...] = ()
+    body: Extent | None = None
+    regions: Mapping[str, Extent] = field(default_factory=dict)
 
     def to_json(self) -> dict[str, Any]:
         """The object that `--json` prints."""

@@ -1,6 +1,6 @@
 """The summary, for a person."""
 
-from ..model import format_number
+from ..model import SIDES, format_number
 from ..printing import counted
 from .summary import Summary
 
@@ -30,8 +30,26 @@ def format_summary(summary: Summary, variation: float) -> str:
         rows.append(("error", "max {max:.4e}, l2 {l2:.4e}".format_map(summary.error)))
     for probe in summary.probes:
         (x, y), u = probe["at"], format_number(probe["u"], variation)
-        rows.append(("probe", f"u({x:.12g}, {y:.12g}) = {u}"))
-    flows = ", ".join(f"{side} {flow:.6g}" for side, flow in summary.outflow.items())
+        flux = ", flux ({:.4g}, {:.4g})".format(*probe["flux"]) if "flux" in probe else ""
+        rows.append(("probe", f"u({x:.12g}, {y:.12g}) = {u}{flux}"))
+    for name, extent in (("body", summary.body), *summary.regions.items()):
+        if extent and extent["volume"]:
+            mean, low, high = (
+                format_number(u, variation)
+                for u in (extent["mean"], extent["min"]["u"], extent["max"]["u"])
+            )
+            where = "({:.6g}, {:.6g})".format(*extent["max"]["at"])
+            rows.append(
+                (
+                    name,
+                    f"volume {extent['volume']:.6g}, mean {mean}, min {low}, max {high} at {where}",
+                )
+            )
+    flows = ", ".join(
+        f"{side} {flow:.6g}"
+        for side, flow in summary.outflow.items()
+        if flow or len(summary.outflow) == 4 or side not in SIDES
+    )
     rows.append(("outflow", flows))
     title = (
         f"{summary.name}: grid {summary.grid[0]}x{summary.grid[1]}, "

@@ -22,23 +22,22 @@ def average_areas(
         axis.widen(table, False, int(bool(materials)))
         for axis, table in zip(tracer.axes, tables, strict=True)
     )
-    edges, terms = (edges_of(x), edges_of(y)), []
-    for cells in find_cut_cells(tracer, tracer.oblique(field), [*field.levels, *materials], edges):
-        lines = draw_lines(tracer, cells, 1)
-        line, start, stop, *_ = lines.pieces
-        cell, points = lines.cell[line], (lines.across[line], (start + stop) / 2)
-        sizes = (stop - start) * lines.width[line] * (points[0] if tracer.axes[0].radial else 1)
-        weights = x[WEIGHT, cells.i] * y[WEIGHT, cells.j] / np.bincount(cell, sizes)
-        i, j = cells.i[cell], cells.j[cell]
-        if materials:
-            i, j = _nearest_alike(tracer, cells, materials, cell, points, (x[POINT], y[POINT]))
-        terms.append(
-            (i - i0, j - j0, tracer.formulas.at(field.number, 0, *points) * sizes * weights[cell])
-        )
-        out[held(out, cells.i - i0, cells.j - j0)[1]] = 0
-    for i, j, amounts in terms:
-        here, places = held(out, i, j)
-        np.add.at(out, places, amounts[here])
+    edges, close = (edges_of(x), edges_of(y)), [axis.close for axis in tracer.axes]
+    cells = find_cut_cells(tracer, tracer.oblique(field), [*field.levels, *materials], edges, close)
+    if not len(cells.i):
+        return
+    lines = draw_lines(tracer, cells, 1)
+    line, start, stop, *_ = lines.pieces
+    cell, points = lines.cell[line], (lines.across[line], (start + stop) / 2)
+    sizes = (stop - start) * lines.width[line] * (points[0] if tracer.axes[0].radial else 1)
+    weights = x[WEIGHT, cells.i] * y[WEIGHT, cells.j] / np.bincount(cell, sizes)
+    amounts = tracer.formulas.at(field.number, 0, *points) * sizes * weights[cell]
+    i, j = cells.i[cell], cells.j[cell]
+    if materials:
+        i, j = _nearest_alike(tracer, cells, materials, cell, points, (x[POINT], y[POINT]))
+    out[held(out, cells.i - i0, cells.j - j0)[1]] = 0
+    here, places = held(out, i - i0, j - j0)
+    np.add.at(out, places, amounts[here])
 
 
 def _nearest_alike(
@@ -63,5 +62,6 @@ def _nearest_alike(
     for corner in range(4):
         theirs = tracer.formulas.levels_at(levels, 0, x[corner, point], y[corner, point])
         distances[corner, point[sides * theirs <= 0]] = np.inf
-    chosen = distances.argmin(axis=0), np.arange(len(cell))
+    moves = tracer.in_body(0, x[0], y[0]) & tracer.in_body(0, *points)
+    chosen = distances.argmin(axis=0) * moves, np.arange(len(cell))
     return i[chosen], j[chosen]

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...model import Field
+from ...model import Field, Model
 from ...parallel.layout import Array
 from ..axis import Axis, points_at
 from ..formulas import Formulas
@@ -61,12 +61,17 @@ def held(block: Array, i: Array, j: Array) -> tuple[Array, tuple[Array, Array]]:
 class Tracer:
     """A level is aligned if it depends on one coordinate alone, and otherwise oblique."""
 
-    def __init__(
-        self, formulas: Formulas, degrees: dict[int, list[int]], axes: tuple[Axis, Axis]
-    ) -> None:
-        self.formulas, self.axes = formulas, axes
-        self.degrees = {level: self._degrees(level, given) for level, given in degrees.items()}
+    def __init__(self, model: Model, formulas: Formulas, axes: tuple[Axis, Axis]) -> None:
+        self.formulas, self.axes, self._body = formulas, axes, model.body
+        self.degrees = {n: self._degrees(n, given) for n, given in model.degrees.items()}
         self._breaks: dict[tuple[int, int], Array] = {}
+        # A polygon's edge is a level that holds only between its two vertices.
+        self.first_edge, edges = model.first_edge, formulas.edges
+        runs = np.abs(edges[:, 2:] - edges[:, :2]) > [axis.close for axis in axes]
+        self.degrees |= enumerate(runs[:, ::-1].astype(int).tolist(), self.first_edge)
+
+    def in_body(self, axis: int, along: Array, across: Array) -> Array | bool:
+        return not self._body or self.formulas.at(self._body.number, axis, along, across) == 0
 
     def oblique(self, field: Field) -> list[int]:
         return [level for level in field.levels if min(self.degrees[level])]
@@ -80,7 +85,8 @@ class Tracer:
         if (field.number, axis) not in self._breaks:
             levels, line = self.aligned(field, axis), np.array([np.mean(self.axes[1 - axis].ends)])
             at = self.on_lines(levels, axis, line, self.axes[axis].ends, ALIGNED_DENSITY).at
-            at.sort()
+            edges = [level - self.first_edge for level in levels if level >= self.first_edge]
+            at = np.sort(np.append(at, self.formulas.edges[edges, axis]))
             apart = np.diff(at, prepend=-np.inf) > self.axes[axis].close
             self._breaks[field.number, axis] = at[apart]
         return self._breaks[field.number, axis]
@@ -97,9 +103,9 @@ class Tracer:
         stops = self.stops(axis, ends[0], ends[-1], density)
         # A quadratic turns once at most, so it needs no search for segments.
         simple = np.array([n for n in levels if self.degrees[n][axis] <= 2], int)
-        lines = np.tile(np.arange(len(across)), len(simple))
+        which, lines = np.nonzero(self._reaches(simple[:, None], axis, across))
         starts = np.zeros_like(lines)
-        found = [(np.repeat(simple, len(across)), lines, starts, starts - 1)]
+        found = [(simple[which], lines, starts, starts - 1)]
         for level in (n for n in levels if self.degrees[n][axis] > 2):
             found += self._scan(level, axis, across, stops)
         numbers, lines, low, high = map(np.concatenate, zip(*found, strict=True))
@@ -111,17 +117,19 @@ class Tracer:
         """Each level on its own part of a line, in which it turns at most once."""
         zeros = self.formulas.zeros(levels, axis, across, low, high).ravel()
         found = np.flatnonzero(zeros == zeros)
+        found = found[self._reaches(levels[found // 2], axis, across[found // 2])]
         return Crossings(lines[found // 2], zeros[found], levels[found // 2])
 
     def gradients(self, levels: Array, axis: int, at: Array, across: Array) -> tuple[Array, Array]:
         """The derivatives of levels along an axis and across it."""
-        steps = (1e5 * self.axes[n].close for n in (axis, 1 - axis))
-        along, aside = steps
-        here = self.formulas.levels_at(levels, axis, at, across)
-        return (
-            (self.formulas.levels_at(levels, axis, at + along, across) - here) / along,
-            (self.formulas.levels_at(levels, axis, at, across + aside) - here) / aside,
-        )
+        along, aside = (1e5 * self.axes[n].close for n in (axis, 1 - axis))
+
+        def slope(first: float, second: float) -> Array:
+            ahead = self.formulas.levels_at(levels, axis, at + first, across + second)
+            behind = self.formulas.levels_at(levels, axis, at - first, across - second)
+            return (ahead - behind) / (2 * (first + second))  # type: ignore[no-any-return]
+
+        return slope(along, 0), slope(0, aside)
 
     def stops(self, axis: int, low: float, high: float, density: int = 1) -> Array:
         """Where levels are sampled along an axis. They are the same for every rank."""
@@ -131,6 +139,15 @@ class Tracer:
         fractions = (np.arange(density) + _OFFSET) / density
         inner = nodes[:-1, None] + np.diff(nodes)[:, None] * fractions
         return np.concatenate([nodes[:1], inner.ravel(), nodes[-1:]])
+
+    def _reaches(self, levels: Array, axis: int, across: Array) -> Array:
+        """Whether lines along the axis pass between the ends of the levels."""
+        if not len(self.formulas.edges):
+            return np.ones(np.broadcast(levels, across).shape, bool)
+        ends = self.formulas.edges[np.maximum(levels - self.first_edge, 0), 1 - axis :: 2]
+        close = self.axes[1 - axis].close
+        between = (ends.min(axis=-1) - close <= across) & (across <= ends.max(axis=-1) + close)
+        return between | (levels < self.first_edge)  # type: ignore[no-any-return]
 
     def _scan(
         self, level: int, axis: int, across: Array, stops: Array

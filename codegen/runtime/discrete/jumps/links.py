@@ -48,6 +48,9 @@ def average_links(
     """Here i counts the links along their axis, and j across it."""
     links, i0 = tracer.axes[along].widen(tables[along], True, _MARGIN)
     boxes, j0 = tracer.axes[1 - along].widen(tables[1 - along], False, _MARGIN)
+    # On a side, a condition may hold just inside and yet not on the side itself.
+    aside = tracer.axes[1 - along]
+    boxes[POINT] = boxes[POINT].clip(aside.ends[0] + aside.close, aside.ends[1] - aside.close)
     on_lines = find_jumps(tracer, field, along, boxes[POINT], edges_of(links))
     on_faces = find_jumps(tracer, field, 1 - along, links[POINT], edges_of(boxes))
 
@@ -117,7 +120,10 @@ def find_jumps(tracer: Tracer, field: Field, axis: int, across: Array, edges: Ar
         tracer.formulas.at(field.number, axis, at + side * nudge, across[line]) for side in (-1, 1)
     )
     first, last = at == edges[0], at == edges[-1]
-    kept = first | last | ~(np.abs(after - before) <= 1e-5 * np.minimum(after, before))
+    kept = ~(np.abs(after - before) <= 1e-5 * np.minimum(after, before))
+    for side in (-1, 1):  # what lies beyond a wall is no material
+        kept &= tracer.in_body(axis, at + side * nudge, across[line])
+    kept |= first | last
     rises = (first | ((after > before) & ~last))[kept]
     line, at, level, end = line[kept], at[kept], level[kept], (first | last)[kept]
     cell = np.searchsorted(edges, at + close, "right") - 1

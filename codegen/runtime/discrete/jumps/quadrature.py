@@ -4,7 +4,7 @@ A cell is divided into strips in which no interface ends or turns back. Four lin
 strip, and their crossings divide them into pieces that hold one material.
 """
 
-from collections.abc import Iterator
+import itertools
 from typing import NamedTuple
 
 import numpy as np
@@ -19,7 +19,6 @@ _T = 0.5 + 0.5 * np.array(
 )
 _GAUSS = np.array([0.347854845137454, 0.652145154862546, 0.652145154862546, 0.347854845137454])
 _POINTS, _WEIGHTS = _T**2 * (3 - 2 * _T), 3 * _GAUSS * _T * (1 - _T)
-_BATCH = 1 << 14  # cells at a time
 
 
 class CutCells(NamedTuple):
@@ -51,37 +50,43 @@ class Lines(NamedTuple):
 
 
 def find_cut_cells(
-    tracer: Tracer, cutting: list[int], levels: list[int], edges: tuple[Array, Array]
-) -> Iterator[CutCells]:
-    """Those in which one of the levels `cutting` has a zero on an edge, or an extremum."""
+    tracer: Tracer,
+    cutting: list[int],
+    levels: list[int],
+    edges: tuple[Array, Array],
+    near: list[float],
+    others: tuple[Array, Array] | None = None,
+) -> CutCells:
+    """Those with an extremum of a level `cutting` or its zero `near` an edge, and `others`."""
     levels, shape = sorted(set(levels)), (len(edges[0]) - 1, len(edges[1]) - 1)
 
     def numbered(i: Array, j: Array) -> Array:
         return np.where((i >= 0) & (i < shape[0]) & (j >= 0) & (j < shape[1]), i * shape[1] + j, -1)
 
-    level, centres = find_islands(tracer, [n for n in cutting if min(tracer.degrees[n])], edges)
+    level, centres = find_islands(tracer, cutting, edges)
     islands = numbered(*(np.searchsorted(edges[n], centres[n], "right") - 1 for n in range(2)))
     base, pairs = levels[-1] + 1, [(islands, level)]
+    if others:
+        pairs.append((numbered(*others), np.full_like(others[0], cutting[0])))
     for axis in range(2):
         line, at, level = tracer.on_lines(levels, axis, edges[1 - axis], edges[axis])
-        cell = np.searchsorted(edges[axis], at, "right") - 1
-        for beside in (line - 1, line):
+        for shift, beside in itertools.product((-near[axis], near[axis]), (line - 1, line)):
+            cell = np.searchsorted(edges[axis], at + shift) - 1
             pairs.append((numbered(*(cell, beside)[:: 1 - 2 * axis]), level))
-    keys = np.concatenate([cell * base + level for cell, level in pairs])
-    keys = np.unique(keys[keys >= 0])
-    every = np.unique(keys[np.isin(keys % base, cutting)] // base)
-    for cells in (every[start : start + _BATCH] for start in range(0, len(every), _BATCH)):
-        own = keys[np.isin(keys // base, cells)]
-        i, j = np.divmod(cells, shape[1])
-        held = np.isin(islands, cells)
-        yield CutCells(
-            i,
-            j,
-            bounds=(edges[0][np.array([i, i + 1])], edges[1][np.array([j, j + 1])]),
-            levels=own % base,
-            first=np.append(np.searchsorted(own, cells * base), len(own)),
-            islands=(np.searchsorted(cells, islands[held]), centres[:, held]),
-        )
+    keys = np.sort(np.concatenate([cell * base + level for cell, level in pairs]))
+    keys = keys[(np.diff(keys, prepend=-1) > 0) & (keys >= 0)]
+    cells = keys[np.isin(keys % base, cutting)] // base
+    cells = cells[np.diff(cells, prepend=-1) > 0]
+    keys, held = keys[np.isin(keys // base, cells)], islands >= 0
+    i, j = np.divmod(cells, shape[1])
+    return CutCells(
+        i,
+        j,
+        bounds=(edges[0][np.array([i, i + 1])], edges[1][np.array([j, j + 1])]),
+        levels=keys % base,
+        first=np.append(np.searchsorted(keys, cells * base), len(keys)),
+        islands=(np.searchsorted(cells, islands[held]), centres[:, held]),
+    )
 
 
 def draw_lines(tracer: Tracer, cells: CutCells, axis: int) -> Lines:
@@ -126,10 +131,15 @@ def draw_lines(tracer: Tracer, cells: CutCells, axis: int) -> Lines:
 def find_islands(
     tracer: Tracer, levels: list[int], edges: tuple[Array, Array]
 ) -> tuple[Array, Array]:
-    """The levels' extrema, by Newton's method: an inclusion smaller than a cell lies around one."""
+    """The levels' extrema, by Newton's method: an inclusion smaller than a cell lies around one.
+
+    The vertices of a polygon come with them.
+    """
+    sides = np.array([n for n in levels if n >= tracer.first_edge], int)
+    vertices = tracer.formulas.edges[sides - tracer.first_edge].reshape(-1, 2).T
     found = [np.empty((3, 0))]
     stops = [tracer.stops(axis, edges[axis][0], edges[axis][-1]) for axis in range(2)]
-    for level in levels:
+    for level in (n for n in levels if min(tracer.degrees[n]) and n < tracer.first_edge):
         if max(tracer.degrees[level]) <= 2:
             found.append(np.array([[level], *([np.mean(axis.ends)] for axis in tracer.axes)]))
             continue
@@ -154,4 +164,4 @@ def find_islands(
         points = points - steps * np.array([yy * gx - xy * gy, xx * gy - xy * gx]) / determinant
         curved = determinant > 1e-6 * xx * yy
         numbers, points = numbers[curved], points[:, curved]
-    return numbers, points
+    return np.append(numbers, np.repeat(sides, 2)), np.hstack([points, vertices])

@@ -1,0 +1,83 @@
+"""Which nodes of the cut boxes are unknowns, and what the walls in their boxes add to them.
+
+A wall is firm if it is Dirichlet, or Robin with α h > k. Links end on it, and a node beyond it is
+idle. Any other wall bounds the boxes, whose nodes are unknowns even if they lie beyond it.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...parallel.layout import Array
+from .patch import Bulk, Patch, Rim
+
+
+class Terms(NamedTuple):
+    """Each passes conductance × u − load from the node of a box to a wall."""
+
+    i: Array
+    j: Array
+    wall: Array
+    conductance: Array
+    load: Array
+    points: Array  # on the wall, where u is that of the node minus `resistance` times that flow
+    resistance: Array
+    spread: Array  # the flow's direction over its area, if it stands for a link, and otherwise 0
+
+
+class Nodes(NamedTuple):
+    """Of the cut boxes. `hold` is the mean point of each one's firm walls."""
+
+    clear: Array  # the node is in the body, and on no wall
+    present: Array  # it is in the body or on a wall
+    active: Array
+    idle: Array  # it is not an unknown, but its box has a part of the body
+    hold: Rim
+    firm: Array  # for each point of the rim
+
+
+def sort_nodes(patch: Patch, bulk: Bulk, rim: Rim) -> Nodes:
+    walls, every = patch.walls, np.arange(len(patch.owner))
+    outside = walls.around(patch.centres, walls.near) != 0
+    clear = patch.total(every, outside.any(axis=0)) == 0
+    inner = rim.points - rim.normals * np.array(walls.near)[:, None]
+    firm = walls.is_firm(walls.alpha(rim.wall, rim.points), rim.points, inner)
+
+    def mean(values: Array) -> Array:
+        return patch.total(rim.cell, values * rim.areas * firm) / areas
+
+    areas = patch.total(rim.cell, rim.areas * firm)
+    offsets = rim.points - patch.centres[:, rim.cell]
+    present = patch.total(every, ~outside.all(axis=0)) > 0
+    wall, order = np.zeros(len(every), int), np.argsort(rim.areas * firm, kind="stable")
+    wall[patch.owner[rim.cell[order]]] = rim.wall[order]
+    depth = mean((offsets * rim.normals).sum(axis=0))
+    normals = np.array([mean(row) for row in rim.normals])
+    normals[0, ~(np.hypot(*normals) > 0)] = 1
+    points = patch.centres + np.array([mean(row) for row in offsets]) * ~present
+    hold = Rim(every, wall[patch.owner], points, np.nan_to_num(normals / np.hypot(*normals)), areas)
+
+    # Where the two kinds of wall meet, a node may be beyond the one and yet short of the other.
+    short = (patch.total(rim.cell, rim.areas * ~firm) > 0) & (depth > max(walls.near))
+    filled = patch.total(bulk.cell, bulk.volumes) > 0
+    active = clear | (filled & ((areas == 0) | short))
+    return Nodes(clear, present & filled, active, filled & ~active, hold, firm)
+
+
+def rim_terms(patch: Patch, rim: Rim, nodes: Nodes) -> Terms:
+    """A wall in series with the material between it and the node, which may be beyond it."""
+    used = ~nodes.firm | (nodes.active & ~nodes.clear)[rim.cell]
+    cell, wall, points, normals, areas = (part[..., used] for part in rim)
+    law, k = patch.walls.law(wall, points, normals), patch.walls.conductivity(points, normals)
+    centres = patch.centres[:, cell]
+    depth = ((points - centres) * normals).sum(axis=0) * nodes.active[cell]
+    firm = nodes.firm[used]
+    depth = np.where(firm & (depth <= 0), np.hypot(*(points - centres)) / 10, depth)
+    resistance = np.where(k > 0, depth / k, 0.0)
+    share = areas / np.maximum(1 + law.alpha * resistance, 0.25)
+    conductance = np.where(firm, areas / (1 / law.alpha + resistance), law.alpha * share)
+    load = np.where(firm, conductance * law.target, law.value * share)
+    feet = np.where(nodes.active[cell], centres + depth * normals, points)
+    i, j = patch.cells.i[cell], patch.cells.j[cell]
+    resistance = np.where(areas > 0, resistance / areas, 0.0)
+    return Terms(i, j, wall, conductance, load, feet, resistance, np.zeros_like(points))

@@ -1,0 +1,86 @@
+"""The `walls`, `regions` and `sources` of a spec."""
+
+from collections.abc import Iterator, Mapping
+
+import sympy
+
+from pfdgen.spec import limits
+from pfdgen.spec.algebra import choose
+from pfdgen.spec.boundary import read_condition
+from pfdgen.spec.document import Node
+from pfdgen.spec.errors import SpecError, quoted
+from pfdgen.spec.formulas import Scope, read_formula, read_where
+from pfdgen.spec.problem import SIDES, Formula, Region, Source, Wall
+from pfdgen.spec.tokens import NAME
+
+
+def read_walls(node: Node, scope: Scope) -> tuple[Wall, ...]:
+    walls = []
+    for name, entry in _named(node, '{pipe: {remove: "disc(0, 0, 1)", type: dirichlet}}'):
+        if name.lower() in SIDES:
+            cause = f"'{name}' is a side of the rectangle, which has an outflow of its own"
+            raise SpecError(entry.place, cause, f"rename the wall, say to {name}_wall")
+        fields = entry.fields(("keep", "remove", "type", "value", "alpha"), required=("type",))
+        if len(given := [key for key in ("keep", "remove") if key in fields]) != 1:
+            fix = "write 'keep: CONDITION' for the body's side of it, or 'remove' for the other"
+            raise SpecError(entry.place, "a wall needs either 'keep' or 'remove'", fix)
+        where = read_where(fields.pop(given[0]), scope).expr
+        condition = read_condition(fields, entry.place, scope)
+        if condition.kind in ("axis", "periodic"):
+            fix = "use dirichlet, neumann or robin"
+            raise SpecError(entry.place, f"a wall cannot be of type {condition.kind}", fix)
+        walls.append(Wall(name, sympy.Not(where) if given == ["keep"] else where, condition))
+    return tuple(walls)
+
+
+def read_regions(node: Node, scope: Scope) -> list[tuple[Region, dict[str, Node]]]:
+    """Each with the keys that it sets. It yields to a later region that sets one of them too."""
+    read = []
+    for name, entry in _named(node, '{core: {where: "disc(0, 0, 1)", k: 50}}'):
+        fields = entry.fields(("where", "k", "q", "F"), required=("where",))
+        read.append((name, read_where(fields.pop("where"), scope), fields))
+    regions = []
+    for number, (name, where, fields) in enumerate(read):
+        covers = [other.expr for _, other, keys in read[number + 1 :] if keys.keys() & fields]
+        inside = sympy.S.One
+        for cover in covers:
+            inside = choose(cover, sympy.S.Zero, inside)
+        indicator = Formula(choose(where.expr, inside, sympy.S.Zero), where.place)
+        regions.append((Region(name, where.expr, indicator), fields))
+    return regions
+
+
+def overlay(base: Formula, parts: Mapping[Region, Formula]) -> Formula:
+    """A formula with each region's own where that region lies."""
+    expr = base.expr
+    for region, formula in parts.items():
+        if formula.expr.is_negative and formula.place.key.split(".")[2] == "k":
+            raise SpecError(formula.place, "k is negative", "a well-posed problem has k >= 0")
+        expr = choose(region.where, formula.expr, expr)
+    return Formula(expr, base.place)
+
+
+def read_sources(node: Node, scope: Scope) -> tuple[Source, ...]:
+    items = [] if node.is_empty else node.items("[{at: [0.5, 0.5], rate: 1}]")
+    sources = []
+    for item in items:
+        fields = item.fields(("at", "rate"), required=("at", "rate"))
+        x, y = (read_formula(part, scope) for part in fields["at"].pair("[0.5, 0.5]"))
+        sources.append(Source(item.place, x, y, read_formula(fields["rate"], scope)))
+    return tuple(sources)
+
+
+def _named(node: Node, example: str) -> Iterator[tuple[str, Node]]:
+    entries = {} if node.is_empty else node.entries(example)
+    if len(entries) > limits.PARTS:
+        raise SpecError(node.place, f"there are more than the limit of {limits.PARTS}")
+    for name, entry in entries.items():
+        if not isinstance(entry.value, dict):
+            raise SpecError(entry.place, "expected a name with its keys", f"write {example}")
+        if (
+            not NAME.fullmatch(name.replace(" ", "_").replace("-", "_"))
+            or len(name) > limits.NAME_LENGTH
+        ):
+            fix = f"use up to {limits.NAME_LENGTH} letters, digits and _, starting with a letter"
+            raise SpecError(entry.place, f"{quoted(name)} cannot be a name", fix)
+        yield name, entry
