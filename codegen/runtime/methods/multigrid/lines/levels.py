@@ -14,7 +14,7 @@ from .smoother import Smoother, prepare_smoother
 
 # What the coarsest level's elimination may cost: for each fine node, and in all. The larger that
 # level, the fewer fibres and grains are lost on the way to it.
-_DIRECT_COST = 70, 2e7
+_DIRECT_COST = 10, 2e7
 _NARROW = 8  # a band this narrow is eliminated, however long
 # Levels this deep cost so little that each is cycled twice, which keeps the number of iterations
 # from growing with the number of levels.
