@@ -20,6 +20,8 @@ from .system import System
 _NODES_PER_THREAD = 8000
 # What the one-dimensional arrays take, for each node of an axis.
 _AXIS_BYTES = 600
+# A grid of fewer cells needs less memory than Python does, and the check would slow it by a tenth.
+_SMALL_GRID = 70_000
 
 
 def partition_model(model: Model, intervals: tuple[int, int], ranks: int) -> Partition:
@@ -44,7 +46,8 @@ def assemble_system(
     layout = Layout(world, splits, ghost, Arena())
     per_node = bytes_per_node + 8 * (len(model.tabulated) + model.keeps_load)
     needed = math.prod(layout.shape) * per_node + sum(intervals) * _AXIS_BYTES
-    require_memory(world.comm, needed, f"the grid {intervals[0]}x{intervals[1]}")
+    if math.prod(intervals) > _SMALL_GRID:
+        require_memory(world.comm, needed, f"the grid {intervals[0]}x{intervals[1]}")
 
     threads = max(min(threads, layout.size // _NODES_PER_THREAD, len(layout.ranges[0]) // 4), 1)
     formulas = Formulas(load_module(build, "formulas"), model, list(parameters.values()))

@@ -23,7 +23,7 @@ class Recipe(NamedTuple):
 RECIPES = {
     "multigrid": Recipe(
         lambda system: ConjugateGradients(system, prepare_multigrid(system)),
-        bytes_per_node=80,
+        bytes_per_node=64,
         ghost=GHOST,
         max_iter=10**4,
     ),

@@ -37,12 +37,10 @@ class Layout:
     def __init__(self, world: World, splits: tuple[Split, Split], ghost: int, arena: Arena) -> None:
         self.world, self.splits, self.ghost, self.arena = world, splits, ghost, arena
         self.place = divmod(world.rank, len(splits[1].active))
-        self.ranges = tuple(
-            range(split.cuts[k], split.cuts[k + 1])
-            for split, k in zip(splits, self.place, strict=True)
-        )
-        self.active = all(split.active[k] for split, k in zip(splits, self.place, strict=True))
-        rows, columns = (len(owned) for owned in self.ranges)
+        (x, y), (i, j) = splits, self.place
+        self.ranges = range(*x.cuts[i : i + 2]), range(*y.cuts[j : j + 2])
+        self.active = x.active[i] and y.active[j]
+        rows, columns = map(len, self.ranges)
         self.size = rows * columns
         self.owned = (slice(ghost, ghost + rows), slice(ghost, ghost + columns))
         self.box = np.array([ghost, ghost + rows, ghost, ghost + columns])

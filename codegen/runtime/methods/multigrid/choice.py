@@ -43,8 +43,7 @@ def _is_rough(system: System, links: Links) -> bool:
             ends = inner[2 * axis : 2 * axis + 2]
             ends[0] = max(ends[0], layout.local(axis, _RIM))
             ends[1] = min(ends[1], layout.local(axis, split.nodes - _RIM))
-    balance = min(max(measure_anisotropy(layout, links.a, links.b), 1e-20), 1e20)
     kernels = load_module(system.build, MODULE)
-    return (
-        system.world.sum(kernels.count_rough(*links, balance, _ROUGH, inner, system.threads))[0] > 0
-    )
+    balance = min(max(measure_anisotropy(kernels, layout, links.a, links.b), 1e-20), 1e20)
+    count = kernels.count_rough(*links, balance, _ROUGH, inner, system.threads)
+    return system.world.sum(count)[0] > 0

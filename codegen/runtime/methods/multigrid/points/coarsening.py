@@ -2,6 +2,7 @@
 
 import math
 from itertools import pairwise
+from types import ModuleType
 from typing import NamedTuple
 
 import numpy as np
@@ -19,19 +20,10 @@ class Choice(NamedTuple):
     roughest: float  # the least eigenvalue of diag(K)⁻¹ K that is left to the smoother
 
 
-class Rows(NamedTuple):
-    """How a fine window's rows or columns map to the coarse window's."""
-
-    coarse: Array  # the kept line at or before each
-    kept: Array  # whether it is itself kept
-
-
-def choose_lines(layout: Layout, a: Array, b: Array, coordinates: tuple[Array, Array]) -> Choice:
+def choose_lines(layout: Layout, anisotropy: float, coordinates: tuple[Array, Array]) -> Choice:
     """Coarsen the strongly coupled axis, or both: a point smoother smooths only along those."""
     nodes = [split.nodes for split in layout.splits]
-    ratio = (
-        0.0 if nodes[0] == 1 else math.inf if nodes[1] == 1 else measure_anisotropy(layout, a, b)
-    )
+    ratio = 0.0 if nodes[0] == 1 else math.inf if nodes[1] == 1 else anisotropy
     share = 1 - 1 / (1 + ratio)
     kept, roughest = [], 1.0
     for axis, strength in enumerate([share, 1 - share]):
@@ -48,26 +40,21 @@ def choose_lines(layout: Layout, a: Array, b: Array, coordinates: tuple[Array, A
     return Choice((kept[0], kept[1]), roughest)
 
 
-def map_rows(layout: Layout, coarse: Layout, axis: int, kept: Array) -> Rows:
-    """Beyond a bounded axis every line counts as kept."""
-    positions, split = layout.positions(axis), layout.splits[axis]
-    if split.periodic:
-        turns, nodes = np.divmod(positions, split.nodes)
-        beyond = turns * kept.size
-    else:
-        nodes = positions.clip(0, split.nodes - 1)
-        beyond = positions - nodes
-    before = np.searchsorted(kept, nodes, side="right") - 1
-    is_kept = (kept[before] == nodes) | ((beyond != 0) & (not split.periodic))
-    return Rows(before + beyond + coarse.local(axis, 0), is_kept)
+def map_lines(kernels: ModuleType, layout: Layout, coarse: Layout, axis: int, kept: Array) -> Array:
+    """For each row or column of the window: the coarse one at or before it, and if it is kept."""
+    lines, split = np.empty((2, layout.shape[axis]), np.int64), layout.splits[axis]
+    first = -layout.local(axis, 0)
+    kernels.map_lines(lines, kept, first, split.nodes, split.periodic, coarse.local(axis, 0))
+    return lines
 
 
-def find_runs(rows: Rows, first: int, stop: int) -> Array:
+def find_runs(kernels: ModuleType, layout: Layout, columns: Array) -> Array:
     """Stretches in which kept and dropped columns alternate: (fine, coarse, number dropped)."""
-    fine = first + np.flatnonzero(rows.kept[first:stop])
-    cuts = [0, *(1 + np.flatnonzero(fine[1:] != fine[:-1] + 2)), fine.size]
-    runs = [(fine[a], rows.coarse[fine[a]], b - a - 1) for a, b in pairwise(cuts) if a < b]
-    return np.array(runs, np.int64).reshape(-1, 3)
+    y, first, stop = layout.splits[1], 0, layout.owned[1].stop + layout.ghost
+    if not y.periodic:  # one column past the domain counts, for a last line that is dropped
+        first, stop = max(layout.local(1, 0), 0), min(stop, layout.local(1, y.nodes) + 1)
+    runs = np.zeros((layout.shape[1], 3), np.int64)
+    return runs[: kernels.find_runs(runs, columns, first, stop)].copy()
 
 
 def inherit_split(split: Split, kept: Array) -> Split:
@@ -91,21 +78,13 @@ def merge_split(split: Split) -> Split:
     return split_at(tuple(cuts.tolist()), split.periodic)
 
 
-def measure_anisotropy(layout: Layout, a: Array, b: Array) -> float:
+def measure_anisotropy(kernels: ModuleType, layout: Layout, a: Array, b: Array) -> float:
     """The geometric mean of x-links over y-links, on nodes that do not depend on the ranks."""
-    picks = []
+    picks: list[int] = []
     for owned, split, block in zip(layout.ranges, layout.splits, layout.owned, strict=True):
         stride = max(split.nodes // 24, 1)
-        start = block.start + (stride // 2 - owned.start) % stride
-        picks.append([slice(start + shift, block.stop + shift, stride) for shift in (0, 1)])
-    (rows, next_rows), (columns, next_columns) = picks
-    x = a[rows, columns] + a[next_rows, columns]
-    y = b[rows, columns] + b[rows, next_columns]
-    both = (x > 0) & (y > 0)
-    logs = np.log(x[both], dtype=float) - np.log(y[both], dtype=float)
-    total, count, x_any, y_any = layout.world.sum(
-        logs.sum(), logs.size, bool(x.any()), bool(y.any())
-    )
+        picks += block.start + (stride // 2 - owned.start) % stride, block.stop, stride
+    total, count, x_any, y_any = layout.world.sum(*kernels.sample_anisotropy(a, b, *picks))
     if not count:
         return 1.0 if bool(x_any) == bool(y_any) else math.inf if x_any else 0.0
     return math.exp(max(min(total / count, 200), -200))

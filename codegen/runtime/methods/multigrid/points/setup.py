@@ -15,7 +15,7 @@ from ..network import Links, useful_threads
 from . import coarsening
 from .levels import GHOST, MODULE, SWEEPS, Descent, Level, Smoother, Transfer
 
-_DIRECT_COST = 1.5e6  # a level that is this cheap to eliminate is the last
+_DIRECT_COST = 2e5  # a level that is this cheap to eliminate is the last
 _DIRECT_NODES = 2000  # and it has no more nodes than this, since every rank solves it
 # How far below the rough modes the sweeps aim: on the finest level and where one axis is
 # coarsened; elsewhere.
@@ -40,10 +40,11 @@ def _build_level(system: System, grid: _Grid, finest: bool) -> Level:
     layout, links, coordinates = grid
     kernels, threads = load_module(system.build, MODULE), useful_threads(system, layout)
     r, z, e = (layout.zeros(np.float32) for _ in range(3))
-    kept, roughest = coarsening.choose_lines(layout, links.a, links.b, coordinates)
+    anisotropy = coarsening.measure_anisotropy(kernels, layout, links.a, links.b)
+    kept, roughest = coarsening.choose_lines(layout, anisotropy, coordinates)
     x, y = map(coarsening.inherit_split, layout.splits, kept)
     inherited = layout.with_splits((x, y))
-    transfer = _plan_transfer(layout, inherited, kept, finest)
+    transfer = _plan_transfer(kernels, layout, inherited, kept, finest)
     coarse_links = _coarsen(kernels, grid, inherited, transfer, Links(r, z, e), threads)
     cx, cy = (
         np.append(c[k], c[-1]) if split.periodic else c[k]
@@ -78,19 +79,16 @@ def _shrinks(layout: Layout, coarse: Layout) -> list[bool]:
 
 
 def _plan_transfer(
-    layout: Layout, coarse: Layout, kept: tuple[Array, Array], finest: bool
+    kernels: ModuleType, layout: Layout, coarse: Layout, kept: tuple[Array, Array], finest: bool
 ) -> Transfer:
     """With room for the weights, which coarsening fills in."""
-    shrinks, y = _shrinks(layout, coarse), layout.splits[1]
-    rows, columns = (coarsening.map_rows(layout, coarse, n, kept[n]) for n in range(2))
-    first, stop = 0, layout.owned[1].stop + layout.ghost
-    if not y.periodic:  # one column past the domain counts, for a last line that is dropped
-        first, stop = max(layout.local(1, 0), 0), min(stop, layout.local(1, y.nodes) + 1)
+    shrinks = _shrinks(layout, coarse)
+    rows, columns = (coarsening.map_lines(kernels, layout, coarse, n, kept[n]) for n in range(2))
     return Transfer(
         layout.zeros(np.float32, coarse.shape[0] if shrinks[0] else 2),
         coarse.zeros(np.float32, None if shrinks[1] else 2),
-        np.array(rows),
-        coarsening.find_runs(columns, first, stop),
+        rows,
+        coarsening.find_runs(kernels, layout, columns),
         np.array([*layout.box.tolist(), layout.sweep_end, *shrinks, finest]),
     )
 
