@@ -14,7 +14,7 @@ from .contract import CONVERGED, Outcome
 # How far the residual may exceed tol times the flow, and the local defect tol times u.
 _FLOW_SLACK, _DEFECT_SLACK = 1e3, 10.0
 _TIGHTEST = 1e-12
-_ROUNDS = 8
+_ROUNDS = 12
 
 
 def refine(

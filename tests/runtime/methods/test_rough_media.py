@@ -41,7 +41,7 @@ def test_at_most_15_iterations(solve, name, grid):
 
 
 @pytest.mark.parametrize("name", PERIODIC_MEDIA)
-@pytest.mark.parametrize("grid", [256, (257, 301), (130, 47)])
+@pytest.mark.parametrize("grid", [256, (257, 301), (301, 274), (130, 47)])
 def test_periodic_media_take_no_more(solve, name, grid):
     result = solve(PERIODIC_MEDIUM, grid=grid, parameters=PERIODIC_MEDIA[name])
     assert result.converged

@@ -108,7 +108,7 @@ def _weigh_ends(responses: Array, me: int, periodic: bool) -> Array:
     the first where it is tiny.
     """
     pieces, lines = len(responses), responses.shape[-1]
-    responses[:, 0] = responses[:, 0].clip(1e-14)
+    responses[:, 0] += 1e-15  # in case nothing holds a closed line
     responses /= np.maximum(responses.sum(axis=1, keepdims=True), 1e-3)
     size = 2 * pieces
     # The transposed system, beside the two right-hand sides. End n of piece k is number 2 k + n.
