@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from pfdgen.runtime.errors import InputError
 from pfdgen.runtime.results.formats import open_result
+from pfdgen.runtime.results.formats.shared import FLUXES, Header
 from pfdgen.runtime.results.summary import Summary
 
 
@@ -22,6 +23,7 @@ class Result(Summary):
     Attributes:
         x, y: The nodes' coordinates; r and z when axisymmetric.
         u: `u[i, j]` is the solution at `x[i], y[j]`, and NaN outside the body.
+        flux_x, flux_y: −k grad u at the same nodes; None unless the solve had `flux`.
         name: The problem's name.
         coordinates: "cartesian" or "axisymmetric".
         parameters: The values that were used.
@@ -48,6 +50,8 @@ class Result(Summary):
     y: NDArray[np.float64] = field(repr=False)
     u: NDArray[np.float64] = field(repr=False)
     spec: str = field(repr=False)
+    flux_x: NDArray[np.float64] | None = field(default=None, repr=False)
+    flux_y: NDArray[np.float64] | None = field(default=None, repr=False)
 
 
 def load_result(path: str | os.PathLike[str]) -> Result:
@@ -56,20 +60,26 @@ def load_result(path: str | os.PathLike[str]) -> Result:
     Raises:
         InputError: A ValueError, if the file is missing, damaged or not a result.
     """
-    with open_result(Path(path)) as (header, slabs):
-        if "format" not in header.meta:
-            raise InputError(f"{path} is a CSV table, with no summary: use --output FILE.npz")
-        u = np.empty((len(header.x), len(header.y)))
-        target = u.T if header.transposed else u
-        first = 0
-        for slab in slabs:
-            target[first : first + len(slab)] = slab
-            first += len(slab)
+    header, u = _read_field(Path(path), "u")
+    flux = {name: _read_field(Path(path), name)[1] for name in FLUXES if header.has_flux}
     try:
         return Result.from_json(
-            header.meta, x=header.x, y=header.y, u=u, spec=str(header.meta["spec"])
+            header.meta, x=header.x, y=header.y, u=u, spec=str(header.meta["spec"]), **flux
         )
     except KeyError as error:
         raise InputError(f"{path} is not a pfdgen result: its meta has no {error}") from None
     except (AttributeError, TypeError, ValueError) as error:
         raise InputError(f"{path} is not a pfdgen result: its meta is malformed") from error
+
+
+def _read_field(path: Path, name: str) -> tuple[Header, NDArray[np.float64]]:
+    with open_result(path, name) as (header, slabs):
+        if "format" not in header.meta:
+            raise InputError(f"{path} is a CSV table, with no summary: use --output FILE.npz")
+        values = np.empty((len(header.x), len(header.y)))
+        target = values.T if header.transposed else values
+        first = 0
+        for slab in slabs:
+            target[first : first + len(slab)] = slab
+            first += len(slab)
+    return header, values

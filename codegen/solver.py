@@ -38,6 +38,7 @@ class Solver:
         grid: Sequence[int] | int | str | None = None,
         method: str = METHODS[0],
         parameters: Mapping[str, float] | None = None,
+        flux: bool = False,
         comm: MPI.Intracomm | None = None,
         tol: float | None = None,
         max_iter: int | None = None,
@@ -53,6 +54,7 @@ class Solver:
             grid: The numbers of intervals: (M, N), one number for both, or "MxN".
             method: "multigrid", "cg", "cg-jacobi", "cg-ic" or "mr".
             parameters: New values for some of the spec's parameters.
+            flux: Also give −k grad u at the nodes, as `flux_x` and `flux_y`.
             comm: An mpi4py communicator. Each rank gets its own block of x, y and u.
             tol, max_iter, threads: As the options of solve.py.
             start: A result file to start from.
@@ -72,6 +74,7 @@ class Solver:
             max_iter=max_iter,
             threads=threads,
             parameters=parameters or {},
+            flux=bool(flux),
             start=None if start is None else Path(start),
             output=None if output is None else Path(output),
         )
@@ -84,8 +87,15 @@ class Solver:
                 own.Free()
         i0, j0, u = solution.block
         x, y = solution.x[i0 : i0 + u.shape[0]], solution.y[j0 : j0 + u.shape[1]]
+        flux_x, flux_y = [each.copy() for each in solution.flux] or (None, None)
         return Result.from_json(
-            solution.summary.to_json(), x=x, y=y, u=u.copy(), spec=solution.spec
+            solution.summary.to_json(),
+            x=x,
+            y=y,
+            u=u.copy(),
+            flux_x=flux_x,
+            flux_y=flux_y,
+            spec=solution.spec,
         )
 
     def __reduce__(self) -> tuple[type[Solver], tuple[Path, Path]]:

@@ -31,6 +31,7 @@ class Settings(NamedTuple):
     output: Path | None = None
     start: Path | None = None
     checkpoint: float | None = None
+    flux: bool = False
 
     def check(self) -> None:
         if self.grid is not None and not (
@@ -122,6 +123,7 @@ def solver_options(command: Command) -> Command:
         click.option("--threads", type=int, metavar="T", help="Threads a rank [the free cores]."),
         click.option("--set", multiple=True, metavar="NAME=VALUE", help="Change a parameter."),
         click.option("--output", type=file, metavar="FILE", help="Write .npz, .vti, .vtr or .csv."),
+        click.option("--flux", is_flag=True, help="Add flux_x and flux_y to the output file."),
         click.option("--start", type=file, metavar="FILE", help="Start from an earlier result."),
         click.option(
             "--checkpoint", type=float, metavar="SECONDS", help="Save the iterate this often."
@@ -141,9 +143,12 @@ def read_settings(values: Mapping[str, Any]) -> Settings:
         grid=None if values["grid"] is None else parse_grid(values["grid"]),
         method=values["method"] or METHODS[0],
         parameters=parse_assignments(values["set"]),
+        flux=values["flux"],
         **{name: values[name] for name in plain},
     )
     settings.check()
+    if settings.flux and settings.output is None:
+        raise InputError("--flux adds fields to the output file: add --output FILE")
     return settings
 
 

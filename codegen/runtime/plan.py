@@ -28,6 +28,7 @@ class Plan(NamedTuple):
     tol: float
     max_iter: int
     threads: int
+    flux: bool
     notes: tuple[str, ...]
 
     def assemble(self) -> System:
@@ -87,6 +88,7 @@ def make_plan(build: Path, world: World, settings: Settings) -> Plan:
         tol=float(settings.tol or recipe.tol),
         max_iter=recipe.max_iter if settings.max_iter is None else settings.max_iter,
         threads=int(threads),
+        flux=settings.flux,
         notes=(*notes, *_partition_notes(partition, world.size)),
     )
 

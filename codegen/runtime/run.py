@@ -19,7 +19,7 @@ from .options import Settings
 from .parallel.world import World
 from .plan import Plan, make_plan
 from .results.doubts import find_doubts
-from .results.measures import Figures, measure
+from .results.measures import Figures, measure, measure_flux
 from .results.solution import Solution
 from .results.summary import Summary
 
@@ -75,7 +75,8 @@ def _set_up(plan: Plan, start_file: Path | None) -> _Ready:
         from .results.restart import read_start
 
         x, y = (axis.nodes for axis in system.grid.axes)
-        values, _ = read_start(plan.world.comm, start_file, x, y, *system.layout.ranges)
+        (rows, columns), walls = system.layout.ranges, system.grid.body is not None
+        values, _ = read_start(plan.world.comm, start_file, x, y, rows, columns, walls)
         if b_norm:
             system.w[system.layout.owned] = values
             start = system.residual(system.w, system.r)
@@ -126,7 +127,10 @@ def _measure(plan: Plan, ready: _Ready, outcome: Outcome, iterations: int) -> So
         unresolved=tuple(doubt.subject for doubt in doubts),
     )
     x, y = (axis.nodes for axis in grid.axes)
-    return Solution(x, y, figures.block, figures.highest - figures.lowest, summary, model.spec)
+    flux = measure_flux(ready.system) if plan.flux else ()
+    return Solution(
+        x, y, figures.block, figures.highest - figures.lowest, summary, model.spec, flux
+    )
 
 
 def _figures_on(plan: Plan, intervals: tuple[int, int]) -> Figures | None:
@@ -145,4 +149,4 @@ def _write(world: World, path: Path | None, solution: Solution) -> None:
         from .results.output import write_result
 
         meta = solution.summary.to_json() | {"spec": solution.spec}
-        write_result(world.comm, path, solution.x, solution.y, solution.block, meta)
+        write_result(world.comm, path, solution.x, solution.y, solution.block, meta, solution.flux)

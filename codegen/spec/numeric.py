@@ -98,7 +98,9 @@ def evaluate_precisely(expr: sympy.Basic, values: Mapping[sympy.Symbol, Any]) ->
             else:
                 value = _PRECISE[type(node).__name__](*map(walk, node.args))
             # Unbounded exponents would make the next function take for ever.
-            if isinstance(value, mpmath.mpc) or (isinstance(node, sympy.Expr) and abs(value) > 1e308):
+            if isinstance(value, mpmath.mpc) or (
+                isinstance(node, sympy.Expr) and abs(value) > 1e308
+            ):
                 raise ArithmeticError
             known[node] = value
         return known[node]

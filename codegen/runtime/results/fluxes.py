@@ -4,8 +4,36 @@ import numpy as np
 
 from ..discrete.axis import HIGH, LOW, WEIGHT
 from ..discrete.system import System
+from ..parallel.exchange import Exchange
 from ..parallel.layout import Array
+from .gaps import extrapolate_once
 from .walls import wall_flows
+
+_ROWS = 256  # at a time
+
+
+def flux_field(system: System, axis: int) -> Array:
+    """One component over the window, with NaN outside the body. Collective."""
+    layout, body = system.layout, system.grid.body
+    halo, (rows, columns) = Exchange(layout, layout, np.float64, depth=1), layout.owned
+    flux = np.full(layout.shape, np.nan)
+    for first in range(rows.start, rows.stop if layout.size else 0, _ROWS):
+        last = min(first + _ROWS, rows.stop)
+        flux[first:last, columns] = nodal_flux(system, axis, range(first, last))
+    if body:
+        # A node on a fixed wall has no links, and one in a corner no neighbour with any.
+        flux[~body.active] = np.nan
+        for _ in range(2):
+            extrapolate_once(flux, lambda array: halo(array, array))
+            flux[~body.present] = np.nan
+            _clear_ghosts(flux, layout.owned)
+    halo(flux, flux)
+    return flux
+
+
+def _clear_ghosts(array: Array, owned: tuple[slice, slice]) -> None:
+    for lines, own in zip((array, array.T), owned, strict=True):
+        lines[: own.start] = lines[own.stop :] = np.nan
 
 
 @np.errstate(all="ignore")

@@ -14,6 +14,7 @@ from ..parallel.block import Block
 from ..parallel.exchange import Exchange
 from ..parallel.layout import Array
 from .extents import measure_extent
+from .fluxes import flux_field
 from .outflow import Outflows, measure_outflows
 from .probes import read_probes
 from .summary import Extent, Probe
@@ -74,6 +75,11 @@ def measure(system: System) -> Figures:
         outflow=measure_outflows(system),
         notes=tuple(notes),
     )
+
+
+def measure_flux(system: System) -> tuple[Array, ...]:
+    """The components of −k grad u on the nodes of the block. It follows `measure`."""
+    return tuple(_block(system.grid, flux_field(system, axis)).values for axis in range(2))
 
 
 def _block(grid: Grid, w: Array) -> Block:

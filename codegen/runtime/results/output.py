@@ -3,7 +3,7 @@
 import contextlib
 import os
 import stat
-from collections.abc import Callable, Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, BinaryIO, TypeVar
 
@@ -13,7 +13,7 @@ from ..errors import InputError, SetupError
 from ..host.mpi import Ranks
 from ..parallel.block import Block
 from .formats import FORMATS
-from .formats.shared import FORMAT, Array, slab_ranges
+from .formats.shared import FLUXES, FORMAT, OUTSIDE, Array, slab_ranges
 
 T = TypeVar("T")
 
@@ -24,22 +24,34 @@ def check_output(comm: Ranks, path: Path) -> None:
 
 
 def write_result(
-    comm: Ranks, path: Path, x: Array, y: Array, block: Block, meta: Mapping[str, Any]
+    comm: Ranks,
+    path: Path,
+    x: Array,
+    y: Array,
+    block: Block,
+    meta: Mapping[str, Any],
+    flux: Sequence[Array] = (),
 ) -> None:
     """Replace `path` by the whole result, or leave it as it was. Collective.
 
     `x` and `y` are the nodes of the whole grid. Only the first rank's `meta` is used.
+    `flux` is empty, or has the two components on the nodes of `block`.
     """
     chosen = FORMATS[path.suffix.lower()]
+    fields: dict[str, Any] = dict(zip(("u", *FLUXES), (block.values, *flux), strict=False))
+    if chosen.blanks:
+        outside = np.isnan(block.values)
+        if outside.any() if comm is None else comm.allreduce(int(outside.any())):
+            fields[OUTSIDE] = outside
+    blocks, shape = [block._replace(values=each) for each in fields.values()], (len(x), len(y))
     if chosen.transposed:
-        slabs = _gather_slabs(comm, Block(block.j0, block.i0, block.values.T), len(y), len(x))
-    else:
-        slabs = _gather_slabs(comm, block, len(x), len(y))
+        blocks, shape = [Block(j0, i0, values.T) for i0, j0, values in blocks], (len(y), len(x))
+    slabs = _gather_slabs(comm, blocks, *shape, chosen.interleaved)
     failure = None
     if comm is None or comm.rank == 0:
         try:
             with replacing(path) as file:
-                chosen.write(file, x, y, slabs, {"format": FORMAT, **meta})
+                chosen.write(file, x, y, list(fields), slabs, {"format": FORMAT, **meta})
         except SetupError as error:
             failure = str(error)
     # The other ranks send their shares here, and after a failure the first still receives them.
@@ -112,13 +124,16 @@ def replacing(path: Path) -> Iterator[BinaryIO]:
             temporary.unlink()
 
 
-def _gather_slabs(comm: Ranks, block: Block, rows: int, columns: int) -> Iterator[Array]:
-    """Consecutive slabs of whole rows on the first rank. Every rank must run it to its end."""
-    extent = (block.i0, block.j0, *block.values.shape)
+def _gather_slabs(
+    comm: Ranks, blocks: Sequence[Block], rows: int, columns: int, interleaved: bool
+) -> Iterator[Array]:
+    """Each field's slabs of whole rows, on the first rank. Every rank must run it to its end."""
+    extent = (blocks[0].i0, blocks[0].j0, *blocks[0].values.shape)
     extents = [extent] if comm is None else comm.gather(extent)
     if extents and sum(height * width for _, _, height, width in extents) != rows * columns:
         raise AssertionError(f"the blocks {extents} do not tile {rows} x {columns} nodes")
-    for span in slab_ranges(rows, columns):
+    turns = [(span, block) for block in blocks for span in slab_ranges(rows, columns)]
+    for span, block in sorted(turns, key=lambda turn: turn[0].start) if interleaved else turns:
         share = block.values[max(span.start - block.i0, 0) : max(span.stop - block.i0, 0)]
         shares = [share] if comm is None else comm.gather(share if share.size else None)
         if extents and shares:

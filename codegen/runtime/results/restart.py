@@ -12,7 +12,10 @@ from ..errors import InputError
 from ..host.mpi import Ranks
 from .formats import open_result
 from .formats.shared import Array, Header
+from .gaps import fill_nearest
 from .output import on_first_rank
+
+_MARGIN = 2
 
 
 class _Sampling(NamedTuple):
@@ -30,12 +33,13 @@ class _Sampling(NamedTuple):
 
 
 def read_start(
-    comm: Ranks, path: Path, x: Array, y: Array, rows: range, columns: range
+    comm: Ranks, path: Path, x: Array, y: Array, rows: range, columns: range, walls: bool = False
 ) -> tuple[Array, dict[str, Any]]:
     """The stored u at the nodes x[rows] by y[columns], and the file's meta. Collective.
 
     Values are exact on the same grid and bilinear on another. Only the first rank opens the file.
-    The meta of a .csv holds "coordinates" and nothing else.
+    The meta of a .csv holds "coordinates" and nothing else. With `walls` the file may have
+    NaN outside its body. Those nodes take the nearest values, since some may be unknowns now.
     """
     slabs: Iterator[Array] = iter(())
     with ExitStack() as stack:
@@ -48,25 +52,40 @@ def read_start(
 
         def read_slab() -> Array | None:
             slab = next(slabs, None)
-            if slab is not None and not np.isfinite(slab).all():
+            if slab is not None and (np.isinf(slab) if walls else ~np.isfinite(slab)).any():
                 for _ in slabs:  # damage, which shows at the end, is the better explanation
                     pass
-                raise InputError(f"cannot start from {path}: some of its values are not finite")
+                hint = "" if np.isinf(slab).any() else ", and this problem has no walls"
+                raise InputError(
+                    f"cannot start from {path}: some of its values are not finite{hint}"
+                )
             return slab
 
         header = on_first_rank(comm, read_header)
-        along_x, along_y = _sampling(header.x, x, rows), _sampling(header.y, y, columns)
+        # A node just beyond a wall may have its nearest values in the next rank's block.
+        near = [
+            range(max(own.start - _MARGIN, 0), min(own.stop + _MARGIN, len(nodes)))
+            for own, nodes in ((rows, x), (columns, y))
+        ]
+        along_x, along_y = _sampling(header.x, x, near[0]), _sampling(header.y, y, near[1])
         kept = np.empty((len(along_x.needed), len(along_y.needed)))
         if header.transposed:
             target, outer, inner = kept.T, along_y.needed, along_x.needed
         else:
             target, outer, inner = kept, along_x.needed, along_y.needed
-        first = 0
+        first, total, known = 0, 0.0, 0
         while (slab := on_first_rank(comm, read_slab)) is not None:
             low, high = np.searchsorted(outer, [first, first + len(slab)])
             target[low:high] = slab[np.ix_(outer[low:high] - first, inner)]
             first += len(slab)
-    return np.ascontiguousarray(along_x.along_rows(along_y.along_rows(kept.T).T)), header.meta
+            total, known = total + np.nansum(slab), known + int(np.isfinite(slab).sum())
+    if not known:
+        raise InputError(f"cannot start from {path}: all of its values are NaN or missing")
+    fill_nearest(kept)
+    kept[np.isnan(kept)] = total / known  # for a block wholly outside the file's body
+    values = along_x.along_rows(along_y.along_rows(kept.T).T)
+    own = values[rows.start - near[0].start :, columns.start - near[1].start :]
+    return np.ascontiguousarray(own[: len(rows), : len(columns)]), header.meta
 
 
 def _coincide(stored: Array, nodes: Array) -> bool:

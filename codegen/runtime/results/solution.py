@@ -14,3 +14,4 @@ class Solution(NamedTuple):
     variation: float  # the largest value of u minus the least
     summary: Summary
     spec: str
+    flux: tuple[Array, ...] = ()  # its two components on the block, if they were asked for

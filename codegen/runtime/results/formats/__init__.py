@@ -4,7 +4,7 @@ import re
 import tokenize
 import zipfile
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import NamedTuple
@@ -18,31 +18,33 @@ from .shared import Array, File, Meta, Opened, foreign
 
 class Format(NamedTuple):
     opening: bytes  # the pattern of a file's first bytes, which decide how it is read
-    read: Callable[[File], Opened]
-    write: Callable[[File, Array, Array, Iterator[Array], Meta], None]
-    transposed: bool = False  # `write` takes the slabs of u transposed
+    read: Callable[[File, str], Opened]
+    write: Callable[[File, Array, Array, Sequence[str], Iterator[Array], Meta], None]
+    transposed: bool = False  # `write` takes the slabs transposed
+    interleaved: bool = False  # it takes a slab of each field in turn
+    blanks: bool = False  # it takes the field OUTSIDE
 
 
 FORMATS = {
     ".npz": Format(rb"PK", npz.read, npz.write),
-    ".vti": Format(rb"<(?!.*Rectilinear)", vtk.read, vtk.write, transposed=True),
-    ".vtr": Format(rb"<", rectilinear.read, rectilinear.write, transposed=True),
-    ".csv": Format(rb'[xXrR" ]+[,;\t]', csv.read, csv.write),
+    ".vti": Format(rb"<(?!.*Rectilinear)", vtk.read, vtk.write, transposed=True, blanks=True),
+    ".vtr": Format(rb"<", rectilinear.read, rectilinear.write, transposed=True, blanks=True),
+    ".csv": Format(rb'[xXrR" ]+[,;\t]', csv.read, csv.write, interleaved=True),
 }
 # What zipfile, zlib and NumPy's header parser raise on damaged bytes.
 _DAMAGE = (zipfile.BadZipFile, zlib.error, tokenize.TokenError, SyntaxError)
 
 
 @contextmanager
-def open_result(path: Path) -> Iterator[Opened]:
-    """The header and the slabs of a result. A bad file raises InputError, maybe only at its end."""
+def open_result(path: Path, field: str = "u") -> Iterator[Opened]:
+    """The header and the slabs of a field. A bad file raises InputError, maybe only at its end."""
     try:
         file = path.open("rb")
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror or error}") from error
     with file:
         with _blaming(path):
-            header, slabs = _open_any(file)
+            header, slabs = _open_any(file, field)
             for nodes in (header.x, header.y):
                 if len(nodes) < 2 or not (np.isfinite(nodes).all() and (np.diff(nodes) > 0).all()):
                     raise foreign("its coordinates are not increasing numbers")
@@ -64,10 +66,10 @@ def _blaming(path: Path) -> Iterator[None]:
         raise InputError(f"{path} is truncated or damaged: {error}") from error
 
 
-def _open_any(file: File) -> Opened:
+def _open_any(file: File, field: str) -> Opened:
     start = file.read(64).removeprefix(b"\xef\xbb\xbf")
     file.seek(0)
     for each in FORMATS.values():
         if re.match(each.opening, start, re.DOTALL):
-            return each.read(file)
+            return each.read(file, field)
     raise foreign(f"--output writes one, as {' or '.join(FORMATS)}" if start else "it is empty")

@@ -1,28 +1,42 @@
-"""NumPy's archive of x, y, u and meta."""
+"""NumPy's archive of x, y, meta, u and any fluxes."""
 
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
 from ...printing import strict_json
-from .shared import Array, File, Header, Meta, Opened, binary_slabs, foreign, parse_meta, raw
+from .shared import (
+    FLUXES,
+    Array,
+    File,
+    Header,
+    Meta,
+    Opened,
+    binary_slabs,
+    by_field,
+    foreign,
+    parse_meta,
+    raw,
+)
 
 
-def write(file: File, x: Array, y: Array, slabs: Iterator[Array], meta: Meta) -> None:
+def write(
+    file: File, x: Array, y: Array, names: Sequence[str], slabs: Iterator[Array], meta: Meta
+) -> None:
     with zipfile.ZipFile(file, "w") as archive:
         for name, array in {"x": x, "y": y, "meta": np.array(strict_json(meta))}.items():
             with archive.open(f"{name}.npy", "w") as member:
                 np.save(member, array, allow_pickle=False)
-        with archive.open("u.npy", "w", force_zip64=True) as member:
-            header = {"descr": "<f8", "fortran_order": False, "shape": (len(x), len(y))}
-            np.lib.format.write_array_header_1_0(member, header)
-            for slab in slabs:
-                member.write(raw(slab))
+        for name, values in by_field(names, slabs, len(x), len(y)):
+            with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
+                header = {"descr": "<f8", "fortran_order": False, "shape": (len(x), len(y))}
+                np.lib.format.write_array_header_1_0(member, header)
+                member.writelines(map(raw, values))
 
 
-def read(file: File) -> Opened:
+def read(file: File, field: str) -> Opened:
     try:
         archive = zipfile.ZipFile(file)
     except zipfile.BadZipFile:
@@ -33,11 +47,14 @@ def read(file: File) -> Opened:
     if missing:
         raise foreign(f"it has no {', '.join(missing)}")
     x, y = (_small_array(archive, name, "fiu", 1).astype(np.float64) for name in "xy")
-    member = archive.open("u.npy")
+    member = archive.open(f"{field}.npy")
     shape, transposed, dtype = _npy_header(member)
     if dtype.kind not in "fiu" or shape != (len(x), len(y)):
-        raise foreign(f"its u is {dtype} of shape {shape}, not real of shape {len(x), len(y)}")
-    header = Header(x, y, meta, transposed)
+        raise foreign(
+            f"its {field} is {dtype} of shape {shape}, not real of shape {len(x), len(y)}"
+        )
+    has_flux = all(f"{name}.npy" in archive.namelist() for name in FLUXES)
+    header = Header(x, y, meta, transposed, has_flux)
     return header, binary_slabs(member, header, dtype, end=b"")
 
 

@@ -1,7 +1,8 @@
-"""What the formats share. Each writes and reads u as a stream of slabs of whole rows."""
+"""What the formats share. Each writes and reads a field as a stream of slabs of whole rows."""
 
+import itertools
 import json
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import IO, Any, NamedTuple
 
 import numpy as np
@@ -15,15 +16,18 @@ File = IO[bytes]
 
 FORMAT = 1
 SLAB_NODES = 1 << 18
+FLUXES = ("flux_x", "flux_y")
+OUTSIDE = "vtkGhostType"  # VTK's name for the field that hides points
 
 
 class Header(NamedTuple):
-    """All of a result but u, whose slabs are rows of u or, if `transposed`, of its transpose."""
+    """All of a result but its fields. Slabs are rows of a field, or columns if `transposed`."""
 
     x: Array
     y: Array
     meta: dict[str, Any]
     transposed: bool
+    has_flux: bool = False
 
 
 Opened = tuple[Header, Iterator[Array]]
@@ -33,6 +37,14 @@ def slab_ranges(rows: int, columns: int) -> list[range]:
     """The rows cut into runs of about SLAB_NODES nodes."""
     height = max(1, SLAB_NODES // columns)
     return [range(first, min(first + height, rows)) for first in range(0, rows, height)]
+
+
+def by_field(
+    names: Sequence[str], slabs: Iterator[Array], rows: int, columns: int
+) -> Iterator[tuple[str, Iterator[Array]]]:
+    """The slabs of fields that follow one another."""
+    for name in names:
+        yield name, itertools.islice(slabs, len(slab_ranges(rows, columns)))
 
 
 def raw(slab: Array) -> memoryview:
@@ -59,12 +71,17 @@ def parse_meta(text: str | bytes) -> dict[str, Any]:
     return dict(meta)
 
 
-def binary_slabs(file: File, header: Header, dtype: np.dtype[Any], end: bytes) -> Iterator[Array]:
+def binary_slabs(
+    file: File, header: Header, dtype: np.dtype[Any], end: bytes, skip: int = 0
+) -> Iterator[Array]:
+    """`skip` bytes of other fields lie between this one and `end`."""
     rows, columns = map(len, (header.y, header.x) if header.transposed else (header.x, header.y))
     for span in slab_ranges(rows, columns):
         size = len(span) * columns * dtype.itemsize
         if len(data := file.read(size)) < size:
             raise EOFError("the data end too soon")
         yield np.frombuffer(data, dtype).reshape(-1, columns).astype(np.float64, copy=False)
+    if skip:
+        file.seek(skip, 1)
     if file.read(len(end) + 1) != end:  # reaching its end also checks a zip member's CRC
         raise ValueError("u does not end where it should")

@@ -1,17 +1,14 @@
 """VTK's image data. Its points run along x first, so the slabs are those of u transposed."""
 
-import itertools
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
 from ...printing import strict_json
-from .shared import Array, File, Header, Meta, Opened, binary_slabs, foreign, parse_meta, raw
-
-DATA_MARK = b'  <AppendedData encoding="raw">\n   _'
-END = b"\n  </AppendedData>\n</VTKFile>\n"
+from .appended import append_fields, open_field, point_arrays, read_xml
+from .shared import Array, File, Header, Meta, Opened, foreign, parse_meta
 
 
 def meta_element(meta: Meta) -> str:
@@ -25,7 +22,9 @@ def find_meta(xml: bytes) -> dict[str, Any] | None:
     return parse_meta(bytes(map(int, codes[1].split()))) if codes else None
 
 
-def write(file: File, x: Array, y: Array, slabs: Iterator[Array], meta: Meta) -> None:
+def write(
+    file: File, x: Array, y: Array, names: Sequence[str], slabs: Iterator[Array], meta: Meta
+) -> None:
     extent = f"0 {len(x) - 1} 0 {len(y) - 1} 0 0"
     hx, hy = (float(nodes[-1] - nodes[0]) / (len(nodes) - 1) for nodes in (x, y))
     header = f"""<?xml version="1.0"?>
@@ -36,18 +35,17 @@ def write(file: File, x: Array, y: Array, slabs: Iterator[Array], meta: Meta) ->
     </FieldData>
     <Piece Extent="{extent}">
       <PointData Scalars="u">
-        <DataArray type="Float64" Name="u" format="appended" offset="0"/>
+        {point_arrays(names, len(x) * len(y))}
       </PointData>
     </Piece>
   </ImageData>
 """
-    file.write(header.encode() + DATA_MARK + (8 * len(x) * len(y)).to_bytes(8, "little"))
-    file.writelines(map(raw, slabs))
-    file.write(END)
+    file.write(header.encode())
+    append_fields(file, names, slabs, len(y), len(x))
 
 
-def read(file: File) -> Opened:
-    xml = b"".join(itertools.islice(file, 12))
+def read(file: File, field: str) -> Opened:
+    xml = read_xml(file)
     grid = re.search(
         rb'WholeExtent="0 (\d+) 0 (\d+) 0 0" Origin="(\S+) (\S+) 0" Spacing="(\S+) (\S+) 1"', xml
     )
@@ -55,9 +53,6 @@ def read(file: File) -> Opened:
     if not grid or meta is None:
         raise foreign("a .vti can be read only whole, and as the solver wrote it")
     nx, ny = int(grid[1]) + 1, int(grid[2]) + 1
-    expected = DATA_MARK + (8 * nx * ny).to_bytes(8, "little")
-    if file.read(len(expected)) != expected:
-        raise ValueError("u does not start where it should")
     x0, y0, hx, hy = map(float, grid.groups()[2:])
     header = Header(x0 + hx * np.arange(nx), y0 + hy * np.arange(ny), meta, transposed=True)
-    return header, binary_slabs(file, header, np.dtype("<f8"), END)
+    return open_field(file, xml, header, field)
