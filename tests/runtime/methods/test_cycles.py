@@ -147,9 +147,10 @@ def test_the_coarsest_level_is_solved_exactly(system_on, periodic, shape, ground
     layout, (a, b, c, d, f) = system.layout, windows(system.layout, arrays)
     direct = factorise(system.vectors, layout, Links(a, b, c), Diagonals(d, f))
     load = np.random.default_rng(2).normal(size=shape)
-    load -= load.mean()
     direct.r[layout.owned] = load
     direct.solve()
+    if not grounded:  # an imbalance is spread evenly
+        load -= load.mean()
     assert matrix_of(*arrays) @ direct.e[layout.owned].ravel() == pytest.approx(load.ravel())
 
 

@@ -20,13 +20,21 @@ class Direct:
     numbers: Array  # of the block's nodes in the band
     band: Array
     inverse_pivots: Array
+    constant: Array | None  # if nothing is grounded: K's null vector, of length 1
 
     def solve(self) -> None:
         x = np.zeros(len(self.band))
         x[self.numbers] = self.r[self.layout.owned]
         x = self.layout.world.sum_arrays(x)
+        self._project(x)
         self.vectors.solve_band(x, self.band, self.inverse_pivots)
+        self._project(x)
         self.e[self.layout.owned] = x[self.numbers]
+
+    def _project(self, x: Array) -> None:
+        """Else the imbalance that rounding leaves in r would act as a point source."""
+        if self.constant is not None:
+            x -= self.constant * (self.constant * x).sum()
 
 
 def elimination_cost(layout: Layout) -> int:
@@ -58,9 +66,14 @@ def factorise(
     np.add.at(band.ravel(), (first * width + gaps - 1)[joined], whole[1:][joined])
     pivots = np.zeros(len(band))
     pivots[numbers] = whole[0]
+    constant = None
+    if not pivots.any():
+        constant = np.zeros(len(band))
+        constant[first[joined]] = constant[(first + gaps)[joined]] = 1
+        constant /= np.sqrt(max(constant.sum(), 1))
     vectors.factorise_band(band, pivots)
     r, e = (layout.zeros(links.a.dtype) for _ in range(2))
-    return Direct(r, e, layout, vectors, numbers[block], band, pivots)
+    return Direct(r, e, layout, vectors, numbers[block], band, pivots, constant)
 
 
 def _band_widths(layout: Layout) -> tuple[int, int]:
