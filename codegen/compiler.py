@@ -39,7 +39,8 @@ def compile_spec(spec: Path | Mapping[str, Any], directory: Path | None) -> Comp
     if directory is None:
         directory = cache_directory() / "solvers" / digest(sources.visible["problem.json"])
     folder = directory / problem.name
-    return Compiled(problem, scheme, folder, build_folder(folder, sources.visible, sources.modules))
+    build = build_folder(folder, sources.visible, sources.modules, sources.data)
+    return Compiled(problem, scheme, folder, build)
 
 
 def update_folder(spec: Path, directory: Path) -> Path:
@@ -56,11 +57,14 @@ def update_folder(spec: Path, directory: Path) -> Path:
         problem, _, sources = _generate(spec)
         if spec.read_bytes() != text:
             raise InputError(f"{spec} changed while it was being read: run the command again")
-        record = [problem.name, sources.visible, sources.modules]
+        record = None if problem.data else [problem.name, sources.visible, sources.modules]
         (scratch / "sources.json").write_text(json.dumps(record))
 
     entry = cached("sources", digest(spec.name, text, *_describe_generator()), remember)
-    name, visible, modules = json.loads((entry / "sources.json").read_text())
+    record = json.loads((entry / "sources.json").read_text())
+    if record is None:  # its data may have changed, although its text has not
+        return compile_spec(spec, directory).folder
+    name, visible, modules = record
     build_folder(directory / name, visible, modules)
     return directory / str(name)
 

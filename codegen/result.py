@@ -27,6 +27,7 @@ class Result(Summary):
         name: The problem's name.
         coordinates: "cartesian" or "axisymmetric".
         parameters: The values that were used.
+        data: The "shape" and "sha256" of each of the data that were used, by name.
         grid: The numbers of intervals, (M, N).
         unknowns: The size of the linear system.
         method, tol: The iterative method and its tolerance.

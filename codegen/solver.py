@@ -18,6 +18,7 @@ from pfdgen.runtime.run import Run
 
 if TYPE_CHECKING:
     from mpi4py import MPI
+    from numpy.typing import ArrayLike
 
 
 class Solver:
@@ -39,6 +40,7 @@ class Solver:
         method: str = METHODS[0],
         parameters: Mapping[str, float] | None = None,
         flux: bool = False,
+        data: Mapping[str, ArrayLike | os.PathLike[str]] | None = None,
         comm: MPI.Intracomm | None = None,
         tol: float | None = None,
         max_iter: int | None = None,
@@ -55,6 +57,7 @@ class Solver:
             method: "multigrid", "cg", "cg-jacobi", "cg-ic" or "mr".
             parameters: New values for some of the spec's parameters.
             flux: Also give −k grad u at the nodes, as `flux_x` and `flux_y`.
+            data: Arrays or files, of any size, in place of some of the spec's data.
             comm: An mpi4py communicator. Each rank gets its own block of x, y and u.
             tol, max_iter, threads: As the options of solve.py.
             start: A result file to start from.
@@ -65,6 +68,8 @@ class Solver:
         """
         if not isinstance(parameters, Mapping | None):
             raise InputError(f"parameters: must be a dictionary of numbers, not {parameters!r}")
+        if not isinstance(data, Mapping | None):
+            raise InputError("data: must be a dictionary of arrays or files, by their names")
         if comm is not None and not hasattr(comm, "Dup"):
             raise InputError(f"comm: must be an mpi4py communicator, not {comm!r}")
         settings = Settings(
@@ -74,6 +79,7 @@ class Solver:
             max_iter=max_iter,
             threads=threads,
             parameters=parameters or {},
+            data=data or {},
             flux=bool(flux),
             start=None if start is None else Path(start),
             output=None if output is None else Path(output),

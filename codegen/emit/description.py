@@ -6,10 +6,12 @@ from typing import Any
 
 import sympy
 
+from pfdgen.emit.data import describe_data, describe_uses
 from pfdgen.emit.fields import piece_field
 from pfdgen.emit.formulas import Formulas
 from pfdgen.emit.grading import describe_gradings
 from pfdgen.emit.kernels import Kernels
+from pfdgen.spec.lookups import Lookup
 from pfdgen.spec.problem import Place, X, Y
 from pfdgen.symbolic.scheme import Condition, Datum, Scheme
 
@@ -48,12 +50,14 @@ def describe_problem(
         "grid": problem.grid,
         "gradings": describe_gradings(problem, numbers, _place),
         "parameters": {parameter.name: parameter.default for parameter in problem.parameters},
+        "data": describe_data(scheme, numbers, _place),
         "probes": problem.probes,
         "fields": [
             {
                 "place": _place(datum.place),
                 "levels": formulas.levels_of[name],
                 "varies": _varies(datum.expr),
+                "uses": describe_uses(datum, problem, constants),
             }
             for name, datum in fields.items()
         ],
@@ -78,13 +82,16 @@ def describe_problem(
         },
         "fluxes": [numbers[name] for name in ("flux_x", "flux_y") if name in numbers],
         "regions": {name: numbers[f"region{n}"] for n, name in enumerate(scheme.regions, 1)},
+        "constants": len(order),
         "sources": [constants(s.place, (s.x.expr, s.y.expr, s.rate.expr)) for s in problem.sources],
         "polygons": [constants(place, shape) for shape, place in formulas.polygons.items()],
     }
 
 
 def _varies(expr: sympy.Basic) -> bool:
-    """Whether it depends on the coordinates other than through its conditions."""
+    """Whether it depends on the coordinates other than through its conditions and cell data."""
+    if isinstance(expr, Lookup) and expr.data.kind == "cells":
+        return False
     if isinstance(expr, sympy.Piecewise):
         return any(_varies(value) for value, _ in expr.args)
     return expr in (X, Y) or any(map(_varies, expr.args))

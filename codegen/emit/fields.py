@@ -1,10 +1,11 @@
 """Numbering the formulas that the solver samples."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from itertools import chain
 
 import sympy
 
+from pfdgen.emit.data import gap_fields, use_constants
 from pfdgen.emit.grading import grading_fields
 from pfdgen.spec.problem import Place
 from pfdgen.spec.shapes import Polygon
@@ -31,7 +32,7 @@ def list_fields(scheme: Scheme) -> dict[str, Datum]:
         fields["body"] = scheme.body
     fields |= zip(("flux_x", "flux_y"), scheme.fluxes, strict=False)
     fields |= {f"region{n}": datum for n, datum in enumerate(scheme.regions.values(), 1)}
-    return fields
+    return fields | gap_fields(scheme, fields)
 
 
 def list_polygons(fields: Mapping[str, Datum]) -> dict[sympy.Tuple, Place]:
@@ -43,10 +44,11 @@ def list_polygons(fields: Mapping[str, Datum]) -> dict[sympy.Tuple, Place]:
     }
 
 
-def list_constants(scheme: Scheme, polygons: Iterable[sympy.Tuple]) -> list[sympy.Expr]:
-    """The vertices' coordinates and the sources' data, as far as they depend on parameters."""
+def list_constants(scheme: Scheme, fields: Mapping[str, Datum]) -> list[sympy.Expr]:
+    """The vertices, the sources and the placing of data, as far as they depend on parameters."""
     given = [part.expr for s in scheme.problem.sources for part in (s.x, s.y, s.rate)]
-    return [*dict.fromkeys(c for c in chain(given, *polygons) if not c.is_number)]
+    given += use_constants(scheme.problem, fields)
+    return [*dict.fromkeys(c for c in chain(given, *list_polygons(fields)) if not c.is_number)]
 
 
 def piece_field(side: str, number: int, part: str) -> str:

@@ -10,8 +10,10 @@ from sympy.functions.elementary.piecewise import ExprCondPair
 
 from pfdgen.emit.fields import list_constants, list_polygons
 from pfdgen.emit.printer import Assignments, called_functions, print_code
+from pfdgen.runtime.model import DATA_HEADER
 from pfdgen.spec.problem import Place, X, Y
 from pfdgen.spec.shapes import Polygon
+from pfdgen.symbolic.data import varies_in_cells
 from pfdgen.symbolic.levels import degree, find_levels
 from pfdgen.symbolic.scheme import Datum, Scheme
 
@@ -43,7 +45,8 @@ class Function:
 class Formulas:
     """The levels are numbered after the fields, and the polygons' edges after them.
 
-    The parameters' array goes on with the place of the edges' table, and that of each polygon's.
+    The parameters' array goes on with a header for each of the data, the place of the edges' table,
+    and that of each polygon's.
     """
 
     fields: tuple[Function, ...]
@@ -55,11 +58,16 @@ class Formulas:
     constants: Mapping[sympy.Expr, str]  # the code of each
     parameters: tuple[str, ...]
     first_edge: int
+    data: Mapping[int, int]  # the slot of each one's header
+    kinds: frozenset[str]  # of the data
+    edges_slot: int
 
 
 def plan_formulas(scheme: Scheme, fields: Mapping[str, Datum]) -> Formulas:
     parameters, polygons = list(scheme.problem.defaults), list_polygons(fields)
-    slots = {shape: sympy.Integer(n) for n, shape in enumerate(polygons, len(parameters) + 1)}
+    data = scheme.problem.data
+    edges_slot = len(parameters) + DATA_HEADER * len(data)
+    slots = {shape: sympy.Integer(n) for n, shape in enumerate(polygons, edges_slot + 1)}
 
     def function(name: str, numbers: list[int], datum: Datum, grid: bool, point: bool) -> Function:
         expr, on_axis = sympy.Tuple(datum.expr, datum.on_axis or 0).xreplace(slots)
@@ -73,7 +81,11 @@ def plan_formulas(scheme: Scheme, fields: Mapping[str, Datum]) -> Formulas:
             on_axis=None if datum.on_axis is None else print_code(on_axis),
         )
 
-    found = {name: find_levels(datum.switches) for name, datum in fields.items()}
+    # The edges of cell data are known without a search, but walls are traced by their levels.
+    found = {
+        name: [f for f in find_levels(datum.switches) if name == "body" or varies_in_cells(f)]
+        for name, datum in fields.items()
+    }
     smooth = dict.fromkeys(f for f in chain(*found.values()) if not isinstance(f, Polygon))
     levels = {f: number for number, f in enumerate(smooth, len(fields))}
     degrees = {number: (degree(f, X), degree(f, Y)) for f, number in levels.items()}
@@ -96,7 +108,7 @@ def plan_formulas(scheme: Scheme, fields: Mapping[str, Datum]) -> Formulas:
         function(f"level{n}", [n], Datum(f, fields["kx"].place), max(degrees[n]) > 2, True)
         for f, n in levels.items()
     ]
-    constants = {expr: print_code(expr) for expr in list_constants(scheme, polygons)}
+    constants = {expr: print_code(expr) for expr in list_constants(scheme, fields)}
     return Formulas(
         fields=tuple(functions),
         levels=tuple(level_functions),
@@ -107,6 +119,9 @@ def plan_formulas(scheme: Scheme, fields: Mapping[str, Datum]) -> Formulas:
         constants=constants,
         parameters=tuple(p.name for p in parameters),
         first_edge=starts[0],
+        data={d.number: len(parameters) + DATA_HEADER * n for n, d in enumerate(data)},
+        kinds=frozenset(d.kind for d in data),
+        edges_slot=edges_slot,
     )
 
 

@@ -7,6 +7,7 @@ import sympy
 
 from pfdgen.emit.header import HeaderLine, write_header
 from pfdgen.emit.printer import MATH_FUNCTIONS, Assignments, called_functions, print_code
+from pfdgen.spec.lookups import Lookup
 from pfdgen.spec.problem import SIDES, X, Y
 from pfdgen.symbolic import box
 from pfdgen.symbolic.scheme import Datum, Scheme
@@ -120,16 +121,15 @@ def _needs_table(scheme: Scheme, datum: Datum) -> bool:
         c for c, side in ((X, "left"), (Y, "bottom")) if scheme.sides[side][0].kind == "periodic"
     }
     special = datum.switches or datum.on_axis is not None or seams & datum.expr.free_symbols
-    return bool(special or scheme.body) or _cost(datum.expr) > _CHEAP
+    return bool(special or scheme.body or datum.expr.has(Lookup)) or _cost(datum.expr) > _CHEAP
 
 
 def _is_slow(datum: Datum) -> bool:
     """Whether sampling takes an average, or several library calls at each node."""
     calls = datum.expr.atoms(*MATH_FUNCTIONS)
     powers = [power for power in datum.expr.atoms(sympy.Pow) if not (2 * power.exp).is_Integer]
-    return (
-        bool(datum.switches) or sum(call.has(X) and call.has(Y) for call in (*calls, *powers)) > 1
-    )
+    costly = sum(call.has(X) and call.has(Y) for call in (*calls, *powers)) > 1
+    return bool(datum.switches or datum.expr.has(Lookup) or costly)
 
 
 def _cost(expr: sympy.Basic) -> int:

@@ -9,6 +9,7 @@ import re
 import sympy
 from sympy.logic.boolalg import BooleanAtom
 
+from pfdgen.spec.lookups import Lookup
 from pfdgen.spec.shapes import Polygon
 
 Assignments = tuple[tuple[str, str], ...]
@@ -62,6 +63,10 @@ def _call(expr: sympy.Basic) -> str:
         table = f"parameters, {slot}" if slot.is_Integer else "..."
         return f"polygon({print_code(x)}, {print_code(y)}, {table})"
     arguments = [print_code(argument) for argument in expr.args]
+    if isinstance(expr, Lookup):
+        orders = [] if expr.data.kind == "cells" else [*map(str, expr.order)]
+        arguments += ["parameters", f"DATA{expr.data.number}", *orders]
+        return f"{expr.data.kind}({', '.join(arguments)})"
     if expr.func in _JOINS:
         return f"({_JOINS[expr.func].join(arguments)})"
     if expr.func is sympy.Not:

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import jinja2
 import numpy as np
 
+from pfdgen.emit.data import data_files
 from pfdgen.emit.description import describe_problem
 from pfdgen.emit.fields import list_fields
 from pfdgen.emit.formulas import plan_formulas
@@ -31,6 +32,7 @@ class Sources:
 
     visible: Mapping[str, str]
     modules: Mapping[str, str]
+    data: Mapping[str, bytes]  # files to keep beside the binaries
 
 
 def emit_sources(scheme: Scheme) -> Sources:
@@ -55,6 +57,7 @@ def emit_sources(scheme: Scheme) -> Sources:
             **{name: _render_cycle("lines", dtype) for dtype, name in network.MODULES.items()},
             "vectors": _render("kernels/vectors.py.j2"),
         },
+        data=data_files(scheme.problem),
     )
 
 

@@ -3,9 +3,27 @@
 import json
 import math
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, BinaryIO, NamedTuple
 
 SIDES = ("left", "right", "bottom", "top")
+DATA_HEADER = 7  # entries of the parameters' array, by which the kernels find some data
+
+
+class Constants(NamedTuple):
+    """Such as a polygon's vertices, or a source. [n] stands for a value of the kernels."""
+
+    place: str
+    values: list[float | list[int]]
+
+
+class Use(NamedTuple):
+    """An argument of some data that follows an axis. `line` is its scale and shift."""
+
+    data: int
+    argument: int
+    axis: int
+    jumps: bool
+    line: Constants
 
 
 class Field(NamedTuple):
@@ -15,10 +33,11 @@ class Field(NamedTuple):
     place: str
     levels: list[int]  # the functions at whose zeros it may jump
     varies: bool  # other than by jumps
+    uses: list[Use]
 
     @property
     def jumps(self) -> bool:
-        return bool(self.levels)
+        return bool(self.levels) or any(use.jumps for use in self.uses)
 
 
 class Grading(NamedTuple):
@@ -38,11 +57,31 @@ class Piece(NamedTuple):
     alpha: Field | None
 
 
-class Constants(NamedTuple):
-    """A polygon's vertices, or a source's point and rate. [n] stands for a value of the kernels."""
+class Origin(NamedTuple):
+    """Where data came from. Text and pictures are `as_seen`: their first row is the top."""
 
+    source: str
+    as_seen: bool
+    note: str = ""
+
+    def entry(self, i: int, j: int, rows: int) -> str:
+        """What the source calls the value at x_i, y_j."""
+        return f"row {rows - j}, column {i + 1}" if self.as_seen else f"the entry [{i}, {j}]"
+
+
+class Data(NamedTuple):
+    """`file` holds the values as plain doubles."""
+
+    name: str
+    kind: str  # cells, nodes or table
     place: str
-    values: list[float | list[int]]
+    extent: list[list[float]]  # none for a table
+    origin: Origin
+    shape: tuple[int, ...]
+    sha256: str
+    gap: Field | None  # positive where they are needed beyond their extent
+    is_k: bool  # whether they are a factor of it
+    file: Path | BinaryIO
 
 
 class Model(NamedTuple):
@@ -67,6 +106,8 @@ class Model(NamedTuple):
     regions: dict[str, Field]  # 1 inside
     sources: list[Constants]
     polygons: list[Constants]
+    data: list[Data]
+    constants: int  # how many the kernels compute
 
     @property
     def coordinates(self) -> str:
@@ -102,8 +143,14 @@ def format_number(value: float, variation: float) -> str:
     return f"{value:.{min(6 + shared, 15)}g}"
 
 
+def data_file(number: int) -> str:
+    return f"data{number}.f64"
+
+
 def read_model(build: Path) -> Model:
     data = json.loads((build / "problem.json").read_text(encoding="utf-8"))
+    for field in data["fields"]:
+        field["uses"] = [Use._make([*use, Constants(*line)]) for *use, line in field["uses"]]
     fields = [Field(number, **field) for number, field in enumerate(data["fields"])]
 
     def optional(number: int | None) -> Field | None:
@@ -118,6 +165,11 @@ def read_model(build: Path) -> Model:
     def grading(entry: dict[str, Any]) -> Grading:
         lines = [fields[line] if isinstance(line, int) else line for line in entry["lines"]]
         return Grading(entry["auto"], optional(entry["spacing"]), lines, entry["place"])
+
+    def dataset(number: int, entry: dict[str, Any]) -> Data:
+        return Data(**entry, file=build / data_file(number))._replace(
+            origin=Origin(*entry["origin"]), shape=tuple(entry["shape"]), gap=optional(entry["gap"])
+        )
 
     return Model(
         name=data["name"],
@@ -141,4 +193,6 @@ def read_model(build: Path) -> Model:
         regions={name: fields[number] for name, number in data["regions"].items()},
         sources=[Constants(*entry) for entry in data["sources"]],
         polygons=[Constants(*entry) for entry in data["polygons"]],
+        constants=data["constants"],
+        data=[dataset(number, entry) for number, entry in enumerate(data["data"], 1)],
     )

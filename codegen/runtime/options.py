@@ -1,6 +1,7 @@
 """The solver's options, shared by solve.py, `pfdgen run` and Python."""
 
 import math
+import os
 import re
 from collections.abc import Callable, Iterable, Mapping
 from numbers import Integral, Real
@@ -31,6 +32,7 @@ class Settings(NamedTuple):
     output: Path | None = None
     start: Path | None = None
     checkpoint: float | None = None
+    data: Mapping[str, Any] = {}  # paths or arrays
     flux: bool = False
 
     def check(self) -> None:
@@ -92,6 +94,19 @@ def parse_assignments(assignments: Iterable[str]) -> dict[str, float]:
     return values
 
 
+def parse_data(assignments: Iterable[str]) -> dict[str, Path]:
+    """The files of --data NAME=FILE."""
+    files: dict[str, Path] = {}
+    for assignment in assignments:
+        name, _, file = (part.strip() for part in assignment.partition("="))
+        if not (name and file):
+            raise InputError(f"--data: cannot read {assignment!r}; write NAME=FILE")
+        if name in files:
+            raise InputError(f"--data: {name} is given twice")
+        files[name] = Path(os.path.expanduser(file))
+    return files
+
+
 def resolve_parameters(
     defaults: Mapping[str, float], changes: Mapping[str, float]
 ) -> dict[str, float]:
@@ -122,6 +137,7 @@ def solver_options(command: Command) -> Command:
         click.option("--max-iter", type=int, metavar="N", help="Give up after N iterations."),
         click.option("--threads", type=int, metavar="T", help="Threads a rank [the free cores]."),
         click.option("--set", multiple=True, metavar="NAME=VALUE", help="Change a parameter."),
+        click.option("--data", multiple=True, metavar="NAME=FILE", help="Replace some data."),
         click.option("--output", type=file, metavar="FILE", help="Write .npz, .vti, .vtr or .csv."),
         click.option("--flux", is_flag=True, help="Add flux_x and flux_y to the output file."),
         click.option("--start", type=file, metavar="FILE", help="Start from an earlier result."),
@@ -143,6 +159,7 @@ def read_settings(values: Mapping[str, Any]) -> Settings:
         grid=None if values["grid"] is None else parse_grid(values["grid"]),
         method=values["method"] or METHODS[0],
         parameters=parse_assignments(values["set"]),
+        data=parse_data(values["data"]),
         flux=values["flux"],
         **{name: values[name] for name in plain},
     )

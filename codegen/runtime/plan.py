@@ -61,8 +61,14 @@ def make_plan(build: Path, world: World, settings: Settings) -> Plan:
     settings.check()
     model, recipe = read_model(build), RECIPES[settings.method]
     if world.comm is not None:
-        same = world.comm.bcast(model.spec) == model.spec
+        same = (
+            world.comm.bcast(built := (model.spec, [data.sha256 for data in model.data])) == built
+        )
         world.refuse(None if same else "the ranks built different specs: give them all one file")
+    if settings.data:
+        from .data.replace import replace_data
+
+        model = replace_data(model, settings.data, world)
     parameters = resolve_parameters(model.parameters, settings.parameters)
     intervals = model.grid if settings.grid is None else settings.grid
     threads, notes = choose_threads(world.comm, settings.threads)
@@ -77,6 +83,7 @@ def make_plan(build: Path, world: World, settings: Settings) -> Plan:
                 f"is graded; write {settings.output.with_suffix('.vtr')}, which ParaView reads too"
             )
     load_modules(build)
+    notes = [*notes, *(data.origin.note for data in model.data if data.origin.note)]
     return Plan(
         build=build,
         world=world,

@@ -106,6 +106,7 @@ def _measure(plan: Plan, ready: _Ready, outcome: Outcome, iterations: int) -> So
         name=model.name,
         coordinates=model.coordinates,
         parameters=plan.parameters,
+        data={each.name: {"shape": each.shape, "sha256": each.sha256} for each in model.data},
         grid=plan.intervals,
         unknowns=grid.unknowns,
         method=plan.method,

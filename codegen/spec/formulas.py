@@ -7,7 +7,7 @@ import ast
 import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 
 import sympy
@@ -17,6 +17,7 @@ from pfdgen.spec import limits
 from pfdgen.spec.algebra import apply, choose, compare, out_of_range
 from pfdgen.spec.document import DECIMAL_POINT, Node
 from pfdgen.spec.errors import FormulaError, quoted, suggest
+from pfdgen.spec.lookups import Dataset
 from pfdgen.spec.numeric import ELEMENTARY
 from pfdgen.spec.problem import Formula, X, Y
 from pfdgen.spec.shapes import SHAPES
@@ -50,10 +51,16 @@ class Scope:
 
     symbols: Mapping[str, sympy.Symbol]
     refusals: Mapping[str, str]
+    data: Mapping[str, Dataset] = field(default_factory=dict)
 
     def without(self, names: tuple[str, ...], reason: str) -> "Scope":
         symbols = {name: symbol for name, symbol in self.symbols.items() if name not in names}
-        return Scope(symbols, {**self.refusals, **dict.fromkeys(names, reason)})
+        refusals = {**self.refusals, **dict.fromkeys(names, reason)}
+        return replace(self, symbols=symbols, refusals=refusals)
+
+
+def is_built_in(function: str) -> bool:
+    return function.lower() in (*FUNCTION_NAMES, *_SPELLINGS, *SHAPES)
 
 
 def read_formula(node: Node, scope: Scope) -> Formula:
@@ -184,7 +191,7 @@ class _Builder:
                     if X not in self.scope.symbols.values():
                         raise FormulaError(f"{word}() cannot be used here", "write a constant")
                     return shape(*(self.number(argument) for argument in node.args))
-                if word.lower() not in (*FUNCTION_NAMES, *_SPELLINGS):
+                if not is_built_in(word) and word not in self.scope.data:
                     fix = suggest(_SHAPE_SPELLINGS.get(word.lower(), word), SHAPES)
                     raise FormulaError(f"{quoted(word)} is not a shape", fix)
         fix = "write it like x < 1 and y > 0, or disc(0, 0, 1)"
@@ -207,6 +214,8 @@ class _Builder:
         names = {**CONSTANTS, **self.scope.symbols}
         if word in names:
             return names[word]
+        if word in self.scope.data:
+            raise FormulaError(f"'{word}' is a function", self._usage(self.scope.data[word]))
         if word in self.scope.refusals:
             raise FormulaError(f"{quoted(word)} cannot be used here", self.scope.refusals[word])
         if _SPELLINGS.get(word, word) in FUNCTION_NAMES:
@@ -221,12 +230,19 @@ class _Builder:
         raise FormulaError(f"unknown name {quoted(word)}", fix)
 
     def _call(self, word: str, nodes: list[ast.expr]) -> sympy.Expr:
+        if data := self.scope.data.get(word):
+            if len(nodes) != len(data.function.order):
+                raise FormulaError(
+                    f"{word}() cannot have {len(nodes)} arguments", self._usage(data)
+                )
+            return apply(data.function, *map(self.number, nodes))
         name = _SPELLINGS.get(word.lower(), word.lower())
         if name in SHAPES and word not in self.scope.symbols:
             raise FormulaError(f"{word}() is a condition", f"write where({word}(...), a, b)")
         if name not in FUNCTION_NAMES:
             is_value = word in self.scope.symbols or word in CONSTANTS
-            fix = f"write a product as {word}*(...)" if is_value else suggest(word, FUNCTION_NAMES)
+            known = (*FUNCTION_NAMES, *self.scope.data)
+            fix = f"write a product as {word}*(...)" if is_value else suggest(word, known)
             raise FormulaError(
                 f"{quoted(word)} is not a function", self.scope.refusals.get(word, fix)
             )
@@ -238,6 +254,13 @@ class _Builder:
         if name == "sqrt":
             return apply(sympy.Pow, args[0], sympy.S.Half)
         return apply(_FUNCTIONS[name], *args)
+
+    def _usage(self, data: Dataset) -> str:
+        axes = [name for name, symbol in self.scope.symbols.items() if symbol in (X, Y)] or [
+            "x",
+            "y",
+        ]
+        return f"write it like {data.name}({', '.join(axes[: len(data.function.order)])})"
 
     def _check_arity(self, name: str, nodes: list[ast.expr]) -> None:
         least, most = _ARITY.get(name, (1, 1))

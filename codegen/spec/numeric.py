@@ -11,6 +11,8 @@ import numpy as np
 import sympy
 from numpy.typing import ArrayLike, NDArray
 
+from pfdgen.spec.lookups import Lookup
+
 _Operations = Mapping[str, Callable[..., Any]]
 
 
@@ -75,6 +77,8 @@ def evaluate(expr: sympy.Basic, values: Mapping[sympy.Symbol, ArrayLike]) -> NDA
             if isinstance(node, sympy.Piecewise):
                 conditions = [np.asarray(walk(pair.cond)) for pair in node.args]
                 known[node] = np.select(conditions, [walk(p.expr) for p in node.args], np.nan)
+            elif isinstance(node, Lookup):
+                known[node] = node.look_up(*map(walk, node.args))
             elif node.is_Atom and node.is_number:
                 known[node] = np.float64(float(node) if node.is_extended_real else math.nan)
             else:
@@ -93,6 +97,8 @@ def evaluate_precisely(expr: sympy.Basic, values: Mapping[sympy.Symbol, Any]) ->
         if node not in known:
             if isinstance(node, sympy.Piecewise):
                 value = next(walk(pair.expr) for pair in node.args if walk(pair.cond))
+            elif isinstance(node, Lookup):
+                value = mpmath.mpf(float(node.look_up(*(float(walk(a)) for a in node.args))))
             elif node.is_Atom and node.is_number:
                 value = mpmath.mpf(node.evalf(mpmath.mp.dps))
             else:

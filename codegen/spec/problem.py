@@ -9,6 +9,7 @@ import sympy
 from numpy.typing import ArrayLike, NDArray
 from sympy.logic.boolalg import Boolean
 
+from pfdgen.spec.lookups import Dataset
 from pfdgen.spec.numeric import evaluate
 
 # The coordinates, also when the user calls them r and z.
@@ -107,6 +108,7 @@ class Problem:
     axisymmetric: bool
     domain: Domain
     parameters: tuple[Parameter, ...]
+    data: tuple[Dataset, ...]
     exact: Formula | None
     kx: Formula
     ky: Formula

@@ -12,6 +12,7 @@ import sympy
 
 from pfdgen.spec import limits
 from pfdgen.spec.boundary import SideContext, read_sides
+from pfdgen.spec.data import Sources, read_data, set_arrays_aside
 from pfdgen.spec.document import DECIMAL_POINT, Node, parse_document
 from pfdgen.spec.errors import SpecError, quoted
 from pfdgen.spec.formulas import CONSTANTS, Scope, read_formula, read_optional
@@ -38,6 +39,7 @@ KEYS = (
     "walls",
     "regions",
     "sources",
+    "data",
 )
 _COORDINATES = {"cartesian": ("x", "y"), "axisymmetric": ("r", "z")}
 
@@ -45,13 +47,14 @@ _COORDINATES = {"cartesian": ("x", "y"), "axisymmetric": ("r", "z")}
 def read_spec(spec: str | os.PathLike[str] | Mapping[str, object]) -> Problem:
     """The problem that a file or a mapping describes. Raises SpecError for any mistake in it."""
     if isinstance(spec, Mapping):
-        return parse_spec(write_text(spec, "<spec>"), "problem", "<spec>")
+        spec, sources = set_arrays_aside(spec)
+        return parse_spec(write_text(spec, "<spec>"), "problem", "<spec>", sources)
     path = Path(spec)
-    return parse_spec(read_text(path), path.stem, str(path))
+    return parse_spec(read_text(path), path.stem, str(path), Sources(path.parent))
 
 
-def parse_spec(text: str, name: str, file: str) -> Problem:
-    """`file` is what messages call the text."""
+def parse_spec(text: str, name: str, file: str, sources: Sources | None = None) -> Problem:
+    """`file` is what messages call the text. Without `sources`, no file of data is read."""
     check_size(len(text), Place(file, 0, ""))
     root = parse_document(text, file)
     fields = root.fields(KEYS, required=("domain",))
@@ -71,6 +74,8 @@ def parse_spec(text: str, name: str, file: str) -> Problem:
         "the domain, probes and grid do not depend on parameters, so write the number itself",
     )
     domain = _read_domain(fields["domain"], axes, constants)
+    data = read_data(given("data", ""), axes, domain, constants, (*scope.symbols,), sources)
+    scope, span_scope = (replace(s, data={d.name: d for d in data}) for s in (scope, span_scope))
     defaults = {parameter.symbol: parameter.default for parameter in parameters}
 
     walls = read_walls(given("walls", ""), scope)
@@ -94,6 +99,7 @@ def parse_spec(text: str, name: str, file: str) -> Problem:
         axisymmetric=axisymmetric,
         domain=domain,
         parameters=parameters,
+        data=data,
         exact=read_optional(fields.get("u"), scope),
         kx=with_regions("k", "1", lambda node: _read_k(node, axes, scope)[0]),
         ky=with_regions("k", "1", lambda node: _read_k(node, axes, scope)[1]),
@@ -108,6 +114,10 @@ def parse_spec(text: str, name: str, file: str) -> Problem:
         gradings=read_gradings(fields, axes, domain, scope),
     )
     _check_signs(problem)
+    for key in ("k", "q", "F"):
+        if key in scope.data and key not in fields and not any(key in keys for _, keys in regions):
+            cause = f"data named '{key}' do not set that key by themselves"
+            raise SpecError(fields["data"].place, cause, f"write '{key}: {key}(...)'")
     if problem.parameters:
         _check_no_stray_key(problem, fields["parameters"])
     return problem

@@ -55,7 +55,8 @@ def _polygon(*numbers: sympy.Expr) -> Boolean:
     vertices = sympy.Tuple(*numbers)
     if vertices.has(X, Y):
         raise FormulaError("a polygon's vertices cannot depend on the coordinates")
-    if not vertices.free_symbols and (fault := polygon_fault([float(n) for n in numbers])):
+    fixed = all(number.is_number for number in numbers)
+    if fixed and (fault := polygon_fault([float(n) for n in numbers])):
         raise FormulaError(fault, "list the vertices in their order around the edge")
     return sympy.Gt(Polygon(X, Y, vertices), 0, evaluate=False)
 

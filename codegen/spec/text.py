@@ -1,6 +1,5 @@
 """The text of a spec, from a file as people save it or from a Python mapping."""
 
-import codecs
 import re
 from collections.abc import Iterator, Mapping
 from pathlib import Path
@@ -8,17 +7,10 @@ from pathlib import Path
 import numpy as np
 import yaml
 
+from pfdgen.runtime.data.text import detect_encoding
 from pfdgen.spec import limits
 from pfdgen.spec.errors import SpecError
 from pfdgen.spec.problem import Place
-
-# UTF-32's little-endian mark begins with UTF-16's, so it comes first.
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 
 
 def read_text(path: Path) -> str:
@@ -29,7 +21,7 @@ def read_text(path: Path) -> str:
     except OSError as error:
         raise SpecError(place, f"cannot read the spec: {error.strerror}") from None
     check_size(len(data), place)
-    encoding = _detect_encoding(data)
+    encoding = detect_encoding(data)
     try:
         text = data.decode(encoding, "replace" if encoding.startswith("cp") else "strict")
     except UnicodeDecodeError:
@@ -49,22 +41,6 @@ def write_text(spec: Mapping[str, object], file: str) -> str:
 def check_size(size: int, place: Place) -> None:
     if size > limits.FILE_BYTES:
         raise SpecError(place, f"the spec is larger than the limit of {limits.FILE_BYTES} bytes")
-
-
-def _detect_encoding(data: bytes) -> str:
-    for mark, encoding in _MARKS:
-        if data.startswith(mark):
-            return encoding
-    if data.count(0) > len(data) // 8:
-        return "utf-16-be" if data[::2].count(0) > data[1::2].count(0) else "utf-16-le"
-    try:
-        data.decode("utf-8")
-    except UnicodeDecodeError:
-        # Accented letters stand among ASCII ones, and Cyrillic letters in words of their own.
-        words = re.findall(rb"[A-Za-z\xc0-\xd6\xd8-\xf6\xf8-\xff]+", data)
-        votes = [1 if min(word) > 127 else -1 for word in words if not word.isascii()]
-        return "cp1251" if sum(votes) > 0 else "cp1252"
-    return "utf-8"
 
 
 def _plain(value: object, place: Place, depth: int, budget: Iterator[int]) -> object:

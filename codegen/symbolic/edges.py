@@ -6,6 +6,7 @@ import sympy
 
 from pfdgen.spec.algebra import choose, compare, substitute
 from pfdgen.spec.errors import FormulaError
+from pfdgen.spec.lookups import lookups_in
 from pfdgen.spec.problem import SIDES, Problem, X, Y
 from pfdgen.symbolic.box import HX, HY
 from pfdgen.symbolic.calculus import ZERO, contest, differentiate
@@ -64,7 +65,10 @@ class Edge:
         return expr.replace(lambda e: isinstance(e, kinks) and e.has(self.variable), branch)
 
     def _at(self, expr: sympy.Basic) -> sympy.Basic:
-        return substitute(expr, {self.variable: self.position})
+        """Data may have the edge of a cell on the line, so they are read just inside it."""
+        inside = {self.variable: self.position + _NEAR * (self.opposite - self.position)}
+        data = {each: substitute(each, inside) for each in lookups_in(expr) if each.jumps}
+        return substitute(expr, {self.variable: self.position, **data})
 
     def _decide(self, node: sympy.Rel | sympy.sign) -> sympy.Basic:
         width = self.opposite - self.position

@@ -5,6 +5,7 @@ import sympy
 
 from pfdgen.spec.algebra import compare
 from pfdgen.spec.errors import SpecError
+from pfdgen.spec.lookups import Lookup, lookups_in
 from pfdgen.spec.problem import Formula, Problem, X, Y
 from pfdgen.symbolic.calculus import ZERO
 from pfdgen.symbolic.edges import Edge
@@ -51,6 +52,8 @@ def check_no_delta(exact: Formula, fluxes: Fluxes, problem: Problem) -> None:
         cause += ", so deriving F from u could drop a delta function"
         return SpecError(formula.place, cause, "give F in the spec")
 
+    if _branches(exact.expr, Lookup):
+        raise refuse(exact, "u may jump or have a kink (it has data)")
     if _branches(exact.expr, sympy.Rel, sympy.Abs, sympy.sign, sympy.Min, sympy.Max):
         raise refuse(exact, "u may jump or have a kink (it amounts to where, abs, min or max)")
     for along, k, flux, (low, high) in zip(
@@ -58,6 +61,8 @@ def check_no_delta(exact: Formula, fluxes: Fluxes, problem: Problem) -> None:
     ):
         if _branches(k.expr, sympy.Rel):
             raise refuse(k, "k may jump (it has a where)")
+        if any(each.jumps and each.has(X, Y) for each in lookups_in(k.expr)):
+            raise refuse(k, "k may jump (it has cell data)")
         suspects = (
             (exact, exact.expr, magnitude(exact.expr, problem), "u jumps or is infinite"),
             (k, k.expr, magnitude(k.expr, problem), "k jumps or is infinite"),

@@ -38,12 +38,17 @@ _RUNTIME = "pfdgen_runtime"
 _GRACE_SECONDS = 3600
 
 
-def build_folder(folder: Path, visible: Mapping[str, str], modules: Mapping[str, str]) -> Path:
+def build_folder(
+    folder: Path,
+    visible: Mapping[str, str],
+    modules: Mapping[str, str],
+    data: Mapping[str, bytes] = {},
+) -> Path:
     """Compile `modules`, publish them in `folder` beside `visible`, and return the build."""
     sources = {folder / name: text.encode() for name, text in visible.items()}
     current = folder / "_build" / "current"
     _refuse_foreign([*sources, current])
-    contents = _assemble(visible, modules)
+    contents = _assemble(visible, modules, data)
     build = current.with_name(digest(*(part for item in contents.items() for part in item)))
     # In order of writing: the manifest marks the directory as ours, and `current` switches to it.
     files = {build / name: content for name, content in contents.items()}
@@ -60,10 +65,12 @@ def build_folder(folder: Path, visible: Mapping[str, str], modules: Mapping[str,
     return build.absolute()
 
 
-def _assemble(visible: Mapping[str, str], modules: Mapping[str, str]) -> dict[str, bytes]:
+def _assemble(
+    visible: Mapping[str, str], modules: Mapping[str, str], data: Mapping[str, bytes]
+) -> dict[str, bytes]:
     """The files of a build directory by name, the manifest first."""
     compiler = find_compiler()
-    contents, binaries = {}, {}
+    contents, binaries = {**data}, {}
     for binary in compile_modules(modules, compiler):
         code = binary.path.read_bytes()
         binaries[binary.name] = f"{binary.name}-{digest(code)}.so"

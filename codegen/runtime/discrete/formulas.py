@@ -6,8 +6,9 @@ from types import ModuleType
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..data.mapping import attach_data
 from ..errors import InputError
-from ..model import Constants, Model
+from ..model import DATA_HEADER, Constants, Model, Use
 from ..parallel.layout import Array
 from .polygons import polygon_edges, polygon_fault, polygon_table
 
@@ -17,14 +18,37 @@ class Formulas:
 
     def __init__(self, module: ModuleType, model: Model, parameters: list[float]) -> None:
         self._module = module
-        self.parameters = np.array([*parameters, 0.0])  # Pythran refuses an empty array
-        given = [value for each in (*model.sources, *model.polygons) for value in each.values]
-        self._constants = np.empty(sum(isinstance(value, list) for value in given))
-        if len(self._constants):
-            module.constants(self._constants, self.parameters)
+        self._data = model.data
+        # One entry more, since Pythran refuses an empty array.
+        self.parameters = np.append(parameters, np.zeros(DATA_HEADER * len(model.data) + 1))
+        self._constants = np.empty(model.constants)
+        if model.constants:
+            module.constants(self._constants, self._with_data(len(parameters)))
         self.edges = np.empty((0, 4))  # of all the polygons
         if model.polygons:
             self._append_polygons(model.polygons)
+        self.parameters, self._headers = self._with_data(len(parameters)), len(parameters)
+
+    def _with_data(self, first: int) -> Array:
+        return attach_data(self.parameters, first, self._data) if self._data else self.parameters
+
+    def values(self, data: int) -> Array:
+        """Those of some data, with no copy."""
+        start, (m, n) = (
+            int(self.parameters[self._headers + DATA_HEADER * data]),
+            self._data[data].shape,
+        )
+        return self.parameters[start : start + m * n].reshape(m, n)
+
+    def knots(self, use: Use) -> Array:
+        """The coordinates of the data's nodes, rows or edges of cells, in their own order."""
+        data, (scale, shift) = self._data[use.data], self.resolve(use.line)
+        if data.kind == "table":
+            knots = self.values(use.data)[:, 0]
+        else:
+            low, high = data.extent[use.argument]
+            knots = np.linspace(low, high, data.shape[use.argument] + (data.kind == "cells"))
+        return (knots - shift) / scale if scale else np.empty(0)
 
     def resolve(self, constants: Constants) -> Array:
         values = [self._constants[v[0]] if isinstance(v, list) else v for v in constants.values]

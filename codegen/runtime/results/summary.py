@@ -30,6 +30,13 @@ class Extent(TypedDict):
     max: Extreme
 
 
+class Fingerprint(TypedDict):
+    """Of the data that a solve used, as an array of doubles."""
+
+    shape: tuple[int, ...]
+    sha256: str
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Summary:
     """`pfdgen.Result` describes the fields. One added after format 1 needs a default."""
@@ -56,6 +63,7 @@ class Summary:
     unresolved: tuple[str, ...] = ()
     body: Extent | None = None
     regions: Mapping[str, Extent] = field(default_factory=dict)
+    data: Mapping[str, Fingerprint] = field(default_factory=dict)
 
     def to_json(self) -> dict[str, Any]:
         """The object that `--json` prints."""

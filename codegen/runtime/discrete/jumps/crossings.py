@@ -12,6 +12,7 @@ from ..formulas import Formulas
 
 _SLAB = 1 << 16  # samples at a time: they stay in the cache
 _OFFSET = 0.381966  # of the samples from the nodes, on which interfaces often lie
+_FEW_CELLS = 128  # along an axis: more make a pattern, and not a number of parts
 ALIGNED_DENSITY = 16  # samples in a cell, for a level that needs only one line of them
 
 
@@ -65,6 +66,7 @@ class Tracer:
         self.formulas, self.axes, self._body = formulas, axes, model.body
         self.degrees = {n: self._degrees(n, given) for n, given in model.degrees.items()}
         self._breaks: dict[tuple[int, int], Array] = {}
+        self._cuts: dict[tuple[int, int], Array] = {}
         # A polygon's edge is a level that holds only between its two vertices.
         self.first_edge, edges = model.first_edge, formulas.edges
         runs = np.abs(edges[:, 2:] - edges[:, :2]) > [axis.close for axis in axes]
@@ -86,10 +88,21 @@ class Tracer:
             levels, line = self.aligned(field, axis), np.array([np.mean(self.axes[1 - axis].ends)])
             at = self.on_lines(levels, axis, line, self.axes[axis].ends, ALIGNED_DENSITY).at
             edges = [level - self.first_edge for level in levels if level >= self.first_edge]
-            at = np.sort(np.append(at, self.formulas.edges[edges, axis]))
-            apart = np.diff(at, prepend=-np.inf) > self.axes[axis].close
-            self._breaks[field.number, axis] = at[apart]
+            at = np.append(at, self.formulas.edges[edges, axis])
+            self._breaks[field.number, axis] = self._with_data(at, field, axis, _FEW_CELLS + 1)
         return self._breaks[field.number, axis]
+
+    def cuts(self, field: Field, axis: int) -> Array:
+        """The same, with the edges of cell data however many they are."""
+        if (field.number, axis) not in self._cuts:
+            breaks = self.breaks(field, axis)
+            self._cuts[field.number, axis] = self._with_data(breaks, field, axis, np.inf)
+        return self._cuts[field.number, axis]
+
+    def _with_data(self, at: Array, field: Field, axis: int, most: float) -> Array:
+        knots = (self.formulas.knots(use) for use in field.uses if use.jumps and use.axis == axis)
+        at = np.sort(np.concatenate([at, *(each for each in knots if len(each) <= most)]))
+        return at[np.diff(at, prepend=-np.inf) > self.axes[axis].close]
 
     def on_lines(
         self,

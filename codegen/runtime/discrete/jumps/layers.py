@@ -14,7 +14,7 @@ def average_layers(
     tracer: Tracer, field: Field, along: int | None, x: Array, y: Array, out: Array
 ) -> None:
     """The mean is harmonic `along` a link, and otherwise arithmetic."""
-    if not any(len(tracer.breaks(field, axis)) for axis in range(2)):
+    if not any(len(tracer.cuts(field, axis)) for axis in range(2)):
         return
     cuts = [_cuts(tracer, field, axis, table) for axis, table in enumerate((x, y))]
     every = [np.arange(table.shape[1]) for table in (x, y)]
@@ -23,7 +23,8 @@ def average_layers(
         if not len(columns):
             continue
         y_parts = _split(tracer, field, 1, y[:, columns], cuts[1][:, columns], False)
-        height = _SLAB // len(y_parts[0]) + 1
+        depth = 1 + (cuts[0][1, rows] - cuts[0][0, rows]).max(initial=0)
+        height = int(_SLAB // (len(y_parts[0]) * depth)) + 1
         for some in (rows[start : start + height] for start in range(0, len(rows), height)):
             radial = tracer.axes[0].radial and along != 0
             parts = _split(tracer, field, 0, x[:, some], cuts[0][:, some], radial), y_parts
@@ -55,7 +56,7 @@ def mean_of(
 
 def _cuts(tracer: Tracer, field: Field, axis: int, table: Array) -> Array:
     """For each cell, the range of the breaks inside it, and whether its point will not do."""
-    breaks, close = tracer.breaks(field, axis), tracer.axes[axis].close
+    breaks, close = tracer.cuts(field, axis), tracer.axes[axis].close
     first, last, before, after = np.searchsorted(
         breaks,
         [table[LOW] + close, table[HIGH] - close, table[POINT] - close, table[POINT] + close],
@@ -70,7 +71,7 @@ def _split(
     """The points of the cells' parts, their shares, and each cell's first part."""
     first, last, split = cuts
     last = np.where(split, last, first)
-    pieces = cut_segments(table[LOW], table[HIGH], tracer.breaks(field, axis), first, last)
+    pieces = cut_segments(table[LOW], table[HIGH], tracer.cuts(field, axis), first, last)
     whole, middles = split[pieces.segment] == 0, (pieces.start + pieces.stop) / 2
     sizes = np.where(whole, 1.0, (pieces.stop - pieces.start) * (middles if radial else 1.0))
     shares = sizes / np.add.reduceat(sizes, pieces.firsts)[pieces.segment]

@@ -100,7 +100,7 @@ def average_links(
 
 def find_jumps(tracer: Tracer, field: Field, axis: int, across: Array, edges: Array) -> Jumps:
     line, at, level = tracer.on_lines(tracer.oblique(field), axis, across, edges)
-    close, breaks = tracer.axes[axis].close, tracer.breaks(field, axis)
+    close, breaks = tracer.axes[axis].close, tracer.cuts(field, axis)
     low, high = edges[0] + close, edges[-1] - close
     # An aligned interface and the end of a line have no level.
     shared = np.concatenate([edges[:1], breaks[(breaks > low) & (breaks < high)], edges[-1:]])

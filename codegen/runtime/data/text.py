@@ -1,0 +1,195 @@
+"""Rows of numbers from text, as people and spreadsheets save it."""
+
+import codecs
+import csv
+import math
+import re
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .values import DataError, check_count
+
+# UTF-32's little-endian mark begins with UTF-16's, so it comes first.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_TYPOGRAPHY = str.maketrans(
+    dict.fromkeys("−–", "-")
+    | dict.fromkeys("\xa0\u2009\u202f", " ")
+    | dict.fromkeys("\ufeff\u200b", "")
+)
+_CONTENT = re.compile(r"""(?![\s"]*(#(?!N/A|[A-Z/0]+[!?])|%|//))[\s,;|"\x1a]*+.""")
+_PLAIN = re.compile(r"""[-+.,;|"\s]*[0-9][-+.,;|"\s0-9eE]*""")
+_MISSING = re.compile(r"|-+|\?|#?n/?a|nan|null|none|#[A-Z/0]+[!?]", re.IGNORECASE)
+_NUMBER_LIKE = re.compile(r"[-+]?([.,]?[0-9]\S*|inf|infinity)", re.IGNORECASE)
+_SAMPLED = 100  # lines, by which the separator is chosen
+
+
+class Rows(NamedTuple):
+    array: NDArray[np.float64]
+    lines: list[int]
+    note: str
+
+
+def detect_encoding(data: bytes) -> str:
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return encoding
+    if data.count(0) > len(data) // 8:
+        return "utf-16-be" if data[::2].count(0) > data[1::2].count(0) else "utf-16-le"
+    try:
+        data.decode("utf-8")
+    except UnicodeDecodeError:
+        # Accented letters stand among ASCII ones, and Cyrillic letters in words of their own.
+        words = re.findall(rb"[A-Za-z\xc0-\xd6\xd8-\xf6\xf8-\xff]+", data)
+        votes = [1 if min(word) > 127 else -1 for word in words if not word.isascii()]
+        return "cp1251" if sum(votes) > 0 else "cp1252"
+    return "utf-8"
+
+
+def decode(data: bytes) -> str:
+    """The text, with plain line ends, spaces and minus signs."""
+    text = data.decode(detect_encoding(data[: 1 << 16].rstrip(bytes(range(128, 256)))), "replace")
+    text = re.sub(r"\r+\n|\r", "\n", text.lstrip("\ufeff"))
+    return text if text.isascii() else text.translate(_TYPOGRAPHY)
+
+
+def parse_rows(text: str, source: str, is_table: bool) -> Rows:
+    """A missing value is NaN. Raises DataError for any other fault."""
+    lines = {
+        number: line.partition(" #")[0].rstrip("\x1a")
+        for number, line in enumerate(text.split("\n"), 1)
+        if _CONTENT.match(line)
+    }
+    plain = [line for line in [*lines.values()][-_SAMPLED:] if _PLAIN.fullmatch(line)]
+    if not lines:
+        raise DataError(f"{source} has no rows of numbers")
+    separator = _choose_separator(plain or [*lines.values()][-1:])
+    width = len(_split((plain or [*lines.values()])[-1], separator))
+    for number, line in [*lines.items()]:
+        if not _is_heading(_split(line, separator), width):
+            break
+        del lines[number]
+    if not lines:
+        raise DataError(f"{source} has no rows of numbers; remove any units or labels from them")
+    check_count(len(lines) * width, source)
+    commas = _has_decimal_commas(lines, separator, source)
+    first, rows = next(iter(lines)), list[NDArray[np.float64]]()
+    for number, line in lines.items():
+        rows.append(_read_row(_split(line, separator), commas, f"{source}, line {number}"))
+        if len(rows[-1]) != len(rows[0]):
+            raise DataError(
+                f"{source}, line {number}: the row has {len(rows[-1])} values, but that on line "
+                f"{first} has {len(rows[0])}; give every row as many"
+            )
+    array = np.array(rows)
+    array = array[:, np.isnan(array).all(axis=0).argmin() :]  # a spreadsheet's empty margin
+    if not is_table:
+        _check_unnumbered(array, lines, source)
+    pairs = not is_table and all(re.fullmatch(r"-?\d+,\d+", line) for line in lines.values())
+    note = f"{source} is read as two columns. If its commas are decimal, end each line with ;"
+    return Rows(array, [*lines], note * pairs)
+
+
+def _choose_separator(lines: list[str]) -> str:
+    unquoted = "\n".join(re.sub(r'"[^"]*"', "0", line).strip() for line in lines)
+    for separator in ";|\t":
+        if separator in unquoted and not re.search(",\t", unquoted):
+            return separator
+    return " " if "," not in unquoted or re.search(r"[0-9.] +[-+.0-9]", unquoted) else ","
+
+
+def _split(line: str, separator: str) -> list[str]:
+    line = line.strip().rstrip(f"{separator} \t")
+    if separator == " ":
+        return line.replace('"', " ").split()
+    if separator == "\t":
+        line = re.sub("\t\t+", "\t", line)
+    if '"' not in line:
+        return line.split(separator)
+    try:
+        fields = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+    except csv.Error:
+        return [line]
+    while fields and not fields[-1].strip():
+        fields.pop()
+    return fields
+
+
+def _is_heading(fields: list[str], width: int) -> bool:
+    """A first row with a slip in it must not pass for a title."""
+    words = [field.strip() for field in fields if field.strip()]
+    numbers = sum(bool(_NUMBER_LIKE.fullmatch(w) or _MISSING.fullmatch(w)) for w in words)
+    if len(fields) == width:
+        return not any(map(_NUMBER_LIKE.fullmatch, words)) and numbers < len(words)
+    if len(words) == 1 and width > 1:
+        return not re.fullmatch(r"[-+]?[0-9.,\s]+([eE][-+]?[0-9]+)?", words[0])
+    return 2 * numbers <= len(words)
+
+
+def _has_decimal_commas(lines: dict[int, str], separator: str, source: str) -> bool:
+    """Refuses commas that may as well group thousands, or be both decimal and separators."""
+    doubtful = None
+    for number, line in lines.items():
+        if separator == "," and '"' not in line:
+            if "." not in line and (found := re.search(r"[0-9]+,0[0-9]+", line)):
+                raise DataError(
+                    f"{source}, line {number}: '{found[0]}' could be one number or two; "
+                    "separate the values with semicolons, or write decimals with a point"
+                )
+        elif "," in line:
+            for field in (field.strip() for field in _split(line, separator) if "," in field):
+                if separator == ";" or not re.fullmatch(r"[-+]?[1-9]\d{0,2},\d{3}", field):
+                    return True
+                doubtful = doubtful or f"{source}, line {number}: the comma in '{field}'"
+    if doubtful:
+        raise DataError(
+            f"{doubtful} could be decimal or group thousands; write decimals with a point, and "
+            "no separator of thousands"
+        )
+    return False
+
+
+def _read_row(fields: list[str], commas: bool, place: str) -> NDArray[np.float64]:
+    spelt = fields
+    if commas:  # a point, which may then group thousands, must fail
+        spelt = "\n".join(fields).replace(".", "?").replace(",", ".").split("\n")
+    try:
+        return np.array(spelt, float)
+    except ValueError:
+        pairs = enumerate(zip(spelt, fields, strict=True), 1)
+        return np.array([_read_number(*pair, f"{place}, column {n}") for n, pair in pairs])
+
+
+def _read_number(spelt: str, typed: str, place: str) -> float:
+    if _MISSING.fullmatch(typed.strip()):
+        return math.nan
+    try:
+        return float(spelt.lower().replace("d", "e"))  # as Fortran writes an exponent
+    except ValueError:
+        fix = "give plain numbers, and start a title or a remark with #"
+        if re.fullmatch(r"[-+0-9.,' eE]+", typed):
+            fix = "use one decimal mark and one separator throughout, and do not group thousands"
+        raise DataError(f"{place}: {typed.strip()[:40]!r} is not a number; {fix}") from None
+
+
+def _check_unnumbered(array: NDArray[np.float64], lines: dict[int, str], source: str) -> None:
+    """Data frames are saved with the numbers of their columns and rows, which look like data."""
+    texts = [*lines.values()]
+    starts = "".join(re.split(r"[,;|\s]", text.strip(), maxsplit=1)[0] for text in texts)
+    for what, values, spelt, rest in (
+        ("row", array[0], texts[0], array[1:]),
+        ("column", array[:, 0], starts, array[:, 1:]),
+    ):
+        counts = len(values) > 2 and values[0] in (0, 1) and (np.diff(values) == 1).all()
+        if counts and "." not in spelt and (rest % 1 > 0).any():
+            raise DataError(
+                f"{source}, line {next(iter(lines))}: the first {what} counts {values[0]:.0f}, "
+                f"{values[1]:.0f}, {values[2]:.0f}, ..., so it may be labels; remove it, or if it "
+                f"is data, write it like {values[0]:.1f}"
+            )

@@ -1,0 +1,127 @@
+"""The `data` of a spec."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from pfdgen.runtime.data.files import read_values
+from pfdgen.runtime.data.values import DataError, Values, check_values
+from pfdgen.runtime.model import Origin
+from pfdgen.spec import limits
+from pfdgen.spec.document import DECIMAL_POINT, Node
+from pfdgen.spec.errors import SpecError, quoted
+from pfdgen.spec.formulas import CONSTANTS, Scope, is_built_in, read_formula
+from pfdgen.spec.lookups import Dataset
+from pfdgen.spec.problem import Domain
+from pfdgen.spec.tokens import KEYWORDS, NAME
+
+_KINDS = ("cells", "nodes", "table")
+_EXAMPLE = "{rock: {cells: rock.csv}}"
+
+
+@dataclass(frozen=True)
+class Sources:
+    """Where a spec's data are: in files relative to a folder, or in arrays named in its text."""
+
+    folder: Path
+    arrays: Mapping[str, Any] = field(default_factory=dict)
+
+
+def set_arrays_aside(spec: Mapping[str, object]) -> tuple[Mapping[str, object], Sources]:
+    """The spec with a name in place of each array of data, which may be too large for text."""
+    arrays: dict[str, Any] = {}
+
+    def named(value: object, depth: int) -> object:
+        if isinstance(value, Mapping) and depth:
+            return {
+                key: item if str(key).lower() in "xyrz" and depth == 1 else named(item, depth - 1)
+                for key, item in value.items()
+            }
+        if depth or not hasattr(value, "__array__"):
+            return value
+        arrays[name := f"<array {len(arrays) + 1}>"] = value
+        return name
+
+    rest = {key: named(v, 2) if str(key).lower() == "data" else v for key, v in spec.items()}
+    return rest, Sources(Path(), arrays)
+
+
+def read_data(
+    node: Node,
+    axes: tuple[str, str],
+    domain: Domain,
+    constants: Scope,
+    taken: tuple[str, ...],
+    sources: Sources | None,
+) -> tuple[Dataset, ...]:
+    """Without `sources`, the values of files and arrays are NaN."""
+    entries = {} if node.is_empty else node.entries(_EXAMPLE)
+    if len(entries) > limits.PARTS:
+        raise SpecError(node.place, f"there are more than the limit of {limits.PARTS}")
+    data = []
+    for number, (name, entry) in enumerate(entries.items(), 1):
+        _check_name(name, entry, taken)
+        if not isinstance(entry.value, dict):
+            raise SpecError(entry.place, "expected a name with its keys", f"write {_EXAMPLE}")
+        fields = entry.fields((*_KINDS, *axes))
+        if len(kinds := [kind for kind in _KINDS if kind in fields]) != 1:
+            cause = "data need one of 'cells', 'nodes' and 'table'"
+            raise SpecError(entry.place, cause, f"write it like {_EXAMPLE}")
+        kind, extent = kinds[0], []
+        if kind == "table":
+            entry.fields(kinds)
+        else:
+            for axis, (low, high) in zip(axes, domain, strict=True):
+                given = fields.get(axis)
+                extent.append(_read_ends(given, constants) if given else (float(low), float(high)))
+        try:
+            values = _read_values(kind, fields[kind], constants, sources)
+        except DataError as error:
+            raise SpecError(fields[kind].place, str(error)) from None
+        data.append(Dataset(name, number, kind, tuple(extent), values, entry.place.line))
+    return tuple(data)
+
+
+def _check_name(name: str, entry: Node, taken: tuple[str, ...]) -> None:
+    if not NAME.fullmatch(name) or len(name) > limits.NAME_LENGTH:
+        fix = f"use up to {limits.NAME_LENGTH} letters, digits and _, starting with a letter"
+        raise SpecError(entry.place, f"{quoted(name)} cannot name data", fix)
+    if name in (*taken, *CONSTANTS, "u") or name.lower() in KEYWORDS or is_built_in(name):
+        cause = f"'{name}' already has a meaning in formulas"
+        raise SpecError(entry.place, cause, f"rename the data, say to {name}_data")
+
+
+def _read_ends(node: Node, scope: Scope) -> tuple[float, float]:
+    low, high = (float(read_formula(end, scope).expr) for end in node.pair("[0, 1]"))
+    if not 0 < high - low < math.inf:
+        raise SpecError(node.place, "the interval must have a length", "put the smaller end first")
+    return low, high
+
+
+def _read_values(kind: str, node: Node, scope: Scope, sources: Sources | None) -> Values:
+    if isinstance(node.value, list):
+        return check_values(kind, _read_rows(node, scope), Origin("the list", True))
+    text = node.text("a file's name, or [[1, 2], [3, 4]]")
+    if sources is None:
+        return Values(np.full((2, 2), np.nan), Origin(text, False))
+    if text in sources.arrays:
+        return check_values(kind, sources.arrays[text], Origin("the array", False))
+    if "\0" in text:
+        raise DataError("this is not a file's name")
+    return read_values(kind, sources.folder / text)
+
+
+def _read_rows(node: Node, scope: Scope) -> list[list[float]]:
+    """A flat list is one row."""
+    items = node.items("")
+    rows = items if any(isinstance(item.value, list) for item in items) else [node]
+    numbers = [[float(read_formula(n, scope).expr) for n in row.items("[1, 2]")] for row in rows]
+    for row, own in zip(rows, numbers, strict=True):
+        if len(own) != len(numbers[0]):
+            cause = f"the row has {len(own)} values, but the first has {len(numbers[0])}"
+            raise SpecError(row.place, cause, f"give every row as many, and {DECIMAL_POINT}")
+    return numbers
