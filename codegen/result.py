@@ -44,6 +44,9 @@ class Result(Summary):
         regions: The same for each region, by name.
         notes: What the solver had to say about this solution.
         unresolved: The data and figures that the grid is too coarse for; see `notes`.
+        accuracy: None unless one was asked for. Then "asked", "reached", and bounds on the errors
+            of "probes", "mean", "outflow" and the means of "regions", NaN where there is none.
+            "divergent" names the figures that have no limit, and "rungs" lists the grids.
         spec: The text of the spec.
     """
 

@@ -47,6 +47,8 @@ class Solver:
         threads: int | None = None,
         start: str | os.PathLike[str] | None = None,
         output: str | os.PathLike[str] | None = None,
+        accuracy: float | None = None,
+        max_nodes: int | None = None,
     ) -> Result:
         """Solve in this process, or together with the other ranks of `comm`.
 
@@ -62,6 +64,9 @@ class Solver:
             tol, max_iter, threads: As the options of solve.py.
             start: A result file to start from.
             output: A .npz, .vti, .vtr or .csv file to write the whole result to.
+            accuracy: Refine until the probes, the mean and the outflows have this relative
+                error. `grid` is then the first grid, and `Result.accuracy` holds the bounds.
+            max_nodes: The most nodes that `accuracy` may refine to.
 
         Raises:
             InputError: A ValueError, for a bad argument or ill-posed data.
@@ -83,6 +88,8 @@ class Solver:
             flux=bool(flux),
             start=None if start is None else Path(start),
             output=None if output is None else Path(output),
+            accuracy=accuracy,
+            max_nodes=max_nodes,
         )
         # A communicator of our own keeps our messages apart from the caller's.
         own = None if comm is None else comm.Dup()

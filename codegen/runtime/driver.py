@@ -16,7 +16,7 @@ from .host.signals import catch_signals
 from .methods.monitor import Watcher
 from .options import read_settings, solver_options
 from .parallel.world import World
-from .printing import protect_streams, strict_json
+from .printing import counted, protect_streams, strict_json
 from .results.solution import Solution
 from .results.text import format_summary
 from .run import Run
@@ -88,12 +88,14 @@ def _solve(build: Path, world: World) -> int:
             print(format_summary(summary, solution.variation), flush=True)
         elif not summary.converged:
             print(f"error: not converged ({summary.stop})", file=sys.stderr)
+        elif not summary.succeeded:
+            print("error: the accuracy was not reached", file=sys.stderr)
         for note in summary.notes:
             print(f"note: {note}", file=sys.stderr)
 
     terminal = _Terminal(world.rank == 0 and not values["quiet"])
     solution = Run(build, world, settings).solve(terminal, report)
-    return 0 if solution.summary.converged else 1
+    return 0 if solution.summary.succeeded else 1
 
 
 class _Terminal(Watcher):
@@ -118,6 +120,11 @@ class _Terminal(Watcher):
                 self._say("this method slows as it goes on; --method multigrid is far quicker")
             self._advised = True
         self._say(line, end="\r" if self._terminal else "\n")
+
+    def rung(self, grid: tuple[int, int], iterations: int, error: float) -> None:
+        line = f"{time.monotonic() - self._began:.2f} s, grid {grid[0]}x{grid[1]}, "
+        line += counted(iterations, "iteration")
+        self._say(line + (f", error below {error:.1e}" if math.isfinite(error) else ""))
 
     def interrupted(self) -> bool:
         return bool(self._caught)

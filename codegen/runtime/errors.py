@@ -5,5 +5,9 @@ class InputError(ValueError):
     """A bad spec, option or file: exit status 2. Under MPI every rank raises it together."""
 
 
+class GridLimit(InputError):
+    """The grid is too fine for the memory, for doubles, or for a limit that the user set."""
+
+
 class SetupError(RuntimeError):
     """The machine cannot build or run the solver: exit status 1."""

@@ -14,6 +14,7 @@ from .errors import InputError
 
 METHODS = ("multigrid", "cg", "cg-jacobi", "cg-ic", "mr")
 
+_LOOSEST_FOR_BOUNDS = 1e-10
 _MOST_THREADS = 1024
 _MOST_INTERVALS = 10**9
 
@@ -34,6 +35,8 @@ class Settings(NamedTuple):
     checkpoint: float | None = None
     data: Mapping[str, Any] = {}  # paths or arrays
     flux: bool = False
+    accuracy: float | None = None
+    max_nodes: int | None = None
 
     def check(self) -> None:
         if self.grid is not None and not (
@@ -54,6 +57,23 @@ class Settings(NamedTuple):
             raise InputError(f"threads: must be from 1 to {_MOST_THREADS}, not {self.threads!r}")
         if self.checkpoint is not None and self.output is None:
             raise InputError("--checkpoint keeps the iterate in the output file: add --output FILE")
+        if self.accuracy is not None:
+            self._check_accuracy(self.accuracy)
+        elif self.max_nodes is not None:
+            raise InputError("--max-nodes limits the grids of --accuracy: add --accuracy X")
+
+    def _check_accuracy(self, accuracy: float) -> None:
+        """A solve that stops early stays near its start, and two grids would seem to agree."""
+        if not (_finite(accuracy) and 0 < accuracy < 1):
+            raise InputError(
+                f"accuracy: must lie between 0 and 1, as 1e-3 does for 0.1%, not {accuracy!r}"
+            )
+        if self.max_nodes is not None and not _whole(self.max_nodes, 1, math.inf):
+            raise InputError(f"max-nodes: must be a positive whole number, not {self.max_nodes!r}")
+        if self.method == "mr":
+            raise InputError("accuracy: mr stops too early to give bounds; use another method")
+        if self.tol is not None and self.tol > _LOOSEST_FOR_BOUNDS:
+            raise InputError(f"accuracy: bounds need a --tol of at most {_LOOSEST_FOR_BOUNDS:g}")
 
 
 def parse_grid(text: str) -> tuple[int, int]:
@@ -129,6 +149,10 @@ def solver_options(command: Command) -> Command:
     options = [
         click.option("--grid", metavar="MxN", help="Intervals along each axis [the spec's]."),
         click.option(
+            "--accuracy", type=float, metavar="X", help="Refine the grid to this relative error."
+        ),
+        click.option("--max-nodes", type=int, metavar="N", help="Refine to at most N nodes."),
+        click.option(
             "--method",
             type=click.Choice(METHODS, case_sensitive=False),
             help=f"[{METHODS[0]}]",
@@ -154,7 +178,7 @@ def solver_options(command: Command) -> Command:
 
 def read_settings(values: Mapping[str, Any]) -> Settings:
     """From the values that click gives a command with `solver_options`."""
-    plain = ("tol", "max_iter", "threads", "output", "start", "checkpoint")
+    plain = ("tol", "max_iter", "threads", "output", "start", "checkpoint", "accuracy", "max_nodes")
     settings = Settings(
         grid=None if values["grid"] is None else parse_grid(values["grid"]),
         method=values["method"] or METHODS[0],

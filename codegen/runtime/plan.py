@@ -4,6 +4,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from .discrete.assembly import assemble_system, partition_model
+from .discrete.grading.axes import Rulers
 from .discrete.system import System
 from .errors import InputError
 from .host.binaries import load_modules
@@ -30,6 +31,8 @@ class Plan(NamedTuple):
     threads: int
     flux: bool
     notes: tuple[str, ...]
+    accuracy: float | None = None
+    rulers: Rulers | None = None  # None leaves them to each assembly
 
     def assemble(self) -> System:
         recipe = RECIPES[self.method]
@@ -42,14 +45,17 @@ class Plan(NamedTuple):
             threads=self.threads,
             ghost=recipe.ghost,
             bytes_per_node=recipe.bytes_per_node,
+            rulers=self.rulers,
         )
+
+    def on_grid(self, intervals: tuple[int, int]) -> "Plan":
+        partition = partition_model(self.model, intervals, self.world.size)
+        return self._replace(intervals=intervals, partition=partition)
 
     def by_multigrid(self, intervals: tuple[int, int]) -> "Plan":
         """A solve of the same problem that only serves to check this one."""
         recipe = RECIPES["multigrid"]
-        return self._replace(
-            intervals=intervals,
-            partition=partition_model(self.model, intervals, self.world.size),
+        return self.on_grid(intervals)._replace(
             method="multigrid",
             tol=recipe.tol,
             max_iter=recipe.max_iter,
@@ -70,6 +76,8 @@ def make_plan(build: Path, world: World, settings: Settings) -> Plan:
 
         model = replace_data(model, settings.data, world)
     parameters = resolve_parameters(model.parameters, settings.parameters)
+    if settings.accuracy and not any(each.auto or each.spacing for each in model.gradings):
+        model = model._replace(gradings=[each._replace(auto=True) for each in model.gradings])
     intervals = model.grid if settings.grid is None else settings.grid
     threads, notes = choose_threads(world.comm, settings.threads)
     partition = partition_model(model, intervals, world.size)
@@ -96,7 +104,8 @@ def make_plan(build: Path, world: World, settings: Settings) -> Plan:
         max_iter=recipe.max_iter if settings.max_iter is None else settings.max_iter,
         threads=int(threads),
         flux=settings.flux,
-        notes=(*notes, *_partition_notes(partition, world.size)),
+        notes=(*notes, *([] if settings.accuracy else _partition_notes(partition, world.size))),
+        accuracy=settings.accuracy,
     )
 
 

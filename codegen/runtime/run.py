@@ -18,7 +18,7 @@ from .methods.recipes import RECIPES
 from .options import Settings
 from .parallel.world import World
 from .plan import Plan, make_plan
-from .results.doubts import find_doubts
+from .results.doubts import doubt_data, doubt_figures
 from .results.measures import Figures, measure, measure_flux
 from .results.solution import Solution
 from .results.summary import Summary
@@ -34,8 +34,15 @@ class Run:
 
     def solve(self, watcher: Watcher, report: Callable[[Solution], None] | None = None) -> Solution:
         """`report` sees the solution before it is written, in case the writing fails."""
+        plan = make_plan(self._build, self._world, self._settings)
+        solution = (self._climb if plan.accuracy else self._solve_once)(plan, watcher)
+        if report:
+            report(solution)
+        _write(plan.world, self._settings.output, solution)
+        return solution
+
+    def _solve_once(self, plan: Plan, watcher: Watcher) -> Solution:
         settings = self._settings
-        plan = make_plan(self._build, self._world, settings)
         ready = _set_up(plan, settings.start)
 
         def save(iterations: int) -> None:
@@ -44,11 +51,21 @@ class Run:
 
         monitor = Monitor(plan.world, plan.max_iter, watcher, settings.checkpoint, save)
         outcome = _iterate(ready, plan.tol, monitor)
-        solution = _measure(plan, ready, outcome, monitor.iterations)
-        if report:
-            report(solution)
-        _write(plan.world, settings.output, solution)
-        return solution
+        return _measure(plan, ready, outcome, monitor.iterations)
+
+    def _climb(self, plan: Plan, watcher: Watcher) -> Solution:
+        """A checkpoint is the last finished grid, which unlike an iterate has bounds."""
+        from .accuracy.ladder import climb
+
+        settings = self._settings
+
+        def solve(plan: Plan, before: Solution | None) -> Solution:
+            ready = _set_up(plan, before or settings.start)
+            monitor = Monitor(plan.world, plan.max_iter, watcher)
+            return _measure(plan, ready, _iterate(ready, plan.tol, monitor), monitor.iterations)
+
+        keep = partial(_write, plan.world, settings.output if settings.checkpoint else None)
+        return climb(plan, settings, watcher, solve, keep)
 
 
 class _Ready(NamedTuple):
@@ -60,7 +77,7 @@ class _Ready(NamedTuple):
     ended: float  # and after it
 
 
-def _set_up(plan: Plan, start_file: Path | None) -> _Ready:
+def _set_up(plan: Plan, earlier: Path | Solution | None) -> _Ready:
     plan.world.sum(0)  # the clock starts with all the ranks here
     began = time.perf_counter()
     system = plan.assemble()
@@ -71,12 +88,17 @@ def _set_up(plan: Plan, start_file: Path | None) -> _Ready:
     b_norm = start.norm
     if system.survey.singular:
         check_balance(system.grid)
-    if start_file is not None:
+    if isinstance(earlier, Solution) and b_norm:
+        from .accuracy.transfer import start_from
+
+        start_from(earlier, system)
+        start = system.settle_level(system.residual(system.w, system.r))
+    elif isinstance(earlier, Path):
         from .results.restart import read_start
 
         x, y = (axis.nodes for axis in system.grid.axes)
         (rows, columns), walls = system.layout.ranges, system.grid.body is not None
-        values, _ = read_start(plan.world.comm, start_file, x, y, rows, columns, walls)
+        values, _ = read_start(plan.world.comm, earlier, x, y, rows, columns, walls)
         if b_norm:
             system.w[system.layout.owned] = values
             start = system.residual(system.w, system.r)
@@ -100,8 +122,13 @@ def _measure(plan: Plan, ready: _Ready, outcome: Outcome, iterations: int) -> So
     seconds = {"setup": ready.ended - ready.began, "solve": time.perf_counter() - ready.ended}
     model, world, grid = plan.model, plan.world, ready.system.grid
     figures, doubts = measure(ready.system), []
+    flow = figures.outflow.gross / 2 + model.revolution * ready.system.typical_flow()
+    variation = figures.highest - figures.lowest
     if outcome.stop in CONVERGED:
-        doubts = find_doubts(ready.system, outcome.residual, figures, partial(_figures_on, plan))
+        doubts = doubt_data(ready.system, figures, flow, plan.accuracy)
+        if not (doubts or plan.accuracy):
+            coarser = partial(_figures_on, plan)
+            doubts = doubt_figures(grid, outcome.residual, figures, flow, coarser)
     summary = Summary(
         name=model.name,
         coordinates=model.coordinates,
@@ -129,8 +156,9 @@ def _measure(plan: Plan, ready: _Ready, outcome: Outcome, iterations: int) -> So
     )
     x, y = (axis.nodes for axis in grid.axes)
     flux = measure_flux(ready.system) if plan.flux else ()
+    flat = plan.accuracy and variation < 1e-6 * abs(figures.highest) and ready.system.is_uniform()
     return Solution(
-        x, y, figures.block, figures.highest - figures.lowest, summary, model.spec, flux
+        x, y, figures.block, variation, None if flat else flow, summary, model.spec, flux
     )
 
 

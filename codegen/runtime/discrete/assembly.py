@@ -11,7 +11,7 @@ from ..parallel.layout import Layout, split_at
 from ..parallel.partition import Partition, partition_grid
 from ..parallel.world import World
 from .formulas import Formulas
-from .grading.axes import Rulers, check_intervals, find_rulers, make_axes
+from .grading.axes import UNIFORM, Rulers, check_intervals, find_rulers, make_axes, survey_sampler
 from .grid import Grid
 from .sampler import Sampler
 from .system import System
@@ -27,6 +27,10 @@ _SMALL_GRID = 70_000
 def partition_model(model: Model, intervals: tuple[int, int], ranks: int) -> Partition:
     nx, ny = (n + (not model.periodic(axis)) for axis, n in enumerate(intervals))
     return partition_grid((nx, ny), ranks)
+
+
+def load_formulas(build: Path, model: Model, parameters: dict[str, float]) -> Formulas:
+    return Formulas(load_module(build, "formulas"), model, list(parameters.values()))
 
 
 def assemble_system(
@@ -50,7 +54,9 @@ def assemble_system(
         require_memory(world.comm, needed, f"the grid {intervals[0]}x{intervals[1]}")
 
     threads = max(min(threads, layout.size // _NODES_PER_THREAD, len(layout.ranges[0]) // 4), 1)
-    formulas = Formulas(load_module(build, "formulas"), model, list(parameters.values()))
-    axes = make_axes(model, rulers or find_rulers(model, formulas), intervals)
+    formulas = load_formulas(build, model, parameters)
+    if rulers is None:
+        rulers = find_rulers(survey_sampler(model, formulas)) if model.graded else UNIFORM
+    axes = make_axes(model, rulers, intervals)
     check_intervals(model, axes)
     return System(Grid(Sampler(model, formulas, axes), axes, layout, threads), build)

@@ -4,7 +4,7 @@ import os
 import resource
 from collections.abc import Iterator
 
-from ..errors import InputError
+from ..errors import GridLimit
 from .linux import control_groups, positive, read
 from .mpi import Ranks, gather_on_node, least
 
@@ -18,7 +18,7 @@ _PROCESS_LIMITS = ((resource.RLIMIT_AS, "VmSize:", "v"), (resource.RLIMIT_DATA, 
 
 
 def require_memory(comm: Ranks, bytes_on_this_rank: int, what: str) -> None:
-    """Raise InputError on every rank if some node cannot hold `what`. Collective."""
+    """Raise GridLimit on every rank if some node cannot hold `what`. Collective."""
     rooms = dict(_memory_rooms())
     neighbours = gather_on_node(comm, (bytes_on_this_rank, set(rooms)))
     shortfall, message = 0, ""
@@ -32,7 +32,7 @@ def require_memory(comm: Ranks, bytes_on_this_rank: int, what: str) -> None:
                 f"available {limit}. Use a coarser grid, or spread it over more nodes."
             )
     if message := least(comm, (-shortfall, message))[1]:
-        raise InputError(message)
+        raise GridLimit(message)
 
 
 def _memory_rooms() -> Iterator[tuple[tuple[str, str], int]]:

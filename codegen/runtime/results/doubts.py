@@ -25,6 +25,7 @@ from .measures import Figures
 
 Coarser = Callable[[tuple[int, int]], Figures | None]
 
+_USUAL, _STRICTEST = 0.03, 0.002  # differences that raise a doubt
 _NOISE = 1e-6
 _LINES = 8  # across the domain, on which k is followed
 _MARGIN = 4  # intervals at each end of them, where k may fall to zero
@@ -43,19 +44,20 @@ class _Sums(NamedTuple):
     negligible: float = 0.0  # derived data that should vanish are left with rounding errors
 
 
-def find_doubts(
-    system: System, residual: Residual, figures: Figures, solve: Coarser
+def doubt_data(
+    system: System, figures: Figures, flow: float, accuracy: float | None
 ) -> list[Doubt]:
-    """`solve` gives the figures on another grid. Overwrites system.r."""
+    """`flow` is the size of what flows through the body. Overwrites system.r."""
     grid = system.grid
-    # A coarse grid is expected to have errors of the second order.
-    allowed = min(max(40 / math.prod(axis.intervals for axis in grid.axes), 0.03), 0.25)
-    flow = figures.outflow.gross / 2 + grid.model.revolution * system.typical_flow()
+    allowed = _allowed(grid)
+    advice = "Allow a finer grid" if accuracy else "Use --accuracy or a finer grid"
+    if accuracy:  # grids that all miss a feature would agree with one another
+        allowed = min(allowed, max(30 * accuracy, _STRICTEST) * allowed / _USUAL)
     doubts = {
         sums.subject: Doubt(
             sums.subject,
             f"{sums.label} {sums.on_grid:.3g} on this grid, but {sums.finer:.3g} between its "
-            "nodes, so u and the outflows are in doubt. Use a finer grid, or write the narrow "
+            f"nodes, so u and the outflows are in doubt. {advice}, or write the narrow "
             "feature with where(...), which is averaged over each cell"
             + (", or under 'sources' if it is a point" if sums.subject == "F" else ""),
         )
@@ -66,16 +68,26 @@ def find_doubts(
         )
         if abs(sums.on_grid - sums.finer) > allowed * max(sums.on_grid, sums.finer, sums.negligible)
     }
-    doubts |= {doubt.subject: doubt for doubt in _crowded_interfaces(grid)}
+    doubts |= {doubt.subject: doubt for doubt in _crowded_interfaces(grid, advice)}
     for flaw in grid.body.flaws if grid.body else ():
-        doubts["walls"] = Doubt(
-            "walls", f"{flaw}, so u and the outflows are in doubt. Use a finer grid"
-        )
+        doubts["walls"] = Doubt("walls", f"{flaw}, so u and the outflows are in doubt. {advice}")
+    return [*doubts.values()]
+
+
+def _allowed(grid: Grid) -> float:
+    """A coarse grid is expected to have errors of the second order."""
+    return min(max(40 / math.prod(axis.intervals for axis in grid.axes), _USUAL), 0.25)
+
+
+def doubt_figures(
+    grid: Grid, residual: Residual, figures: Figures, flow: float, solve: Coarser
+) -> list[Doubt]:
+    """`solve` gives the figures on another grid."""
     # An unfinished iteration, or rounding where nothing flows, says nothing about the grid.
     unsettled = grid.model.revolution * math.sqrt(grid.unknowns) * residual.norm
-    if doubts or not figures.outflow.strain > allowed / 3 * flow > unsettled:
-        return [*doubts.values()]
-    return _doubt_figures(grid, figures, solve, allowed, flow)
+    if not figures.outflow.strain > _allowed(grid) / 3 * flow > unsettled:
+        return []
+    return _compare_grids(grid, figures, solve, _allowed(grid), flow)
 
 
 def _volume_sums(system: System, flow: float) -> Iterator[_Sums]:
@@ -94,13 +106,13 @@ def _volume_sums(system: System, flow: float) -> Iterator[_Sums]:
             yield _Sums(name, label, here, factor * finer, _NOISE * flow * (name == "F"))
 
 
-def _crowded_interfaces(grid: Grid) -> Iterator[Doubt]:
+def _crowded_interfaces(grid: Grid, advice: str) -> Iterator[Doubt]:
     for name, field in grid.model.coefficients.items():
         if field.jumps and is_crowded(grid.sample.tracer, field):
             yield Doubt(
                 name[0],
                 f"{field.place}: has a pattern that is finer than this grid can represent, so u "
-                "and the outflows are in doubt. Use a finer grid, or the pattern's effective value",
+                f"and the outflows are in doubt. {advice}, or give the pattern's effective value",
             )
 
 
@@ -161,7 +173,7 @@ def _side_data(side: Side) -> Array:
     return np.array([np.abs(side.flux).sum(), side.robin.sum(), (side.area * value).sum()])
 
 
-def _doubt_figures(
+def _compare_grids(
     grid: Grid, figures: Figures, solve: Coarser, allowed: float, scale: float
 ) -> list[Doubt]:
     doubts: list[Doubt] = []
@@ -181,7 +193,7 @@ def _doubt_figures(
 def _compare(
     fine: Figures, coarse: Figures, grid: str, allowed: float, scale: float
 ) -> Iterator[Doubt]:
-    advice = "Refine the grid until it settles"
+    advice = "Use --accuracy, which grades and refines the grid until it settles"
     for side, flow in fine.outflow.net.items():
         other = coarse.outflow.net[side]
         if abs(flow - other) > allowed * max(abs(flow), scale / 4):

@@ -15,6 +15,10 @@ class Probe(TypedDict):
     flux: NotRequired[tuple[float, float]]
 
 
+def probe_name(at: tuple[float, float]) -> str:
+    return "u({:.12g}, {:.12g})".format(*at)
+
+
 class Extreme(TypedDict):
     at: tuple[float, float]
     u: float
@@ -35,6 +39,25 @@ class Fingerprint(TypedDict):
 
     shape: tuple[int, ...]
     sha256: str
+
+
+class Rung(TypedDict):
+    grid: tuple[int, int]
+    iterations: int
+    seconds: float
+
+
+class Accuracy(TypedDict):
+    """Absolute bounds on the errors of the summary's figures. NaN stands for none."""
+
+    asked: float
+    reached: bool
+    probes: tuple[float, ...]
+    mean: float
+    outflow: Mapping[str, float]
+    regions: Mapping[str, float]  # of their means
+    divergent: tuple[str, ...]
+    rungs: tuple[Rung, ...]
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -64,6 +87,12 @@ class Summary:
     body: Extent | None = None
     regions: Mapping[str, Extent] = field(default_factory=dict)
     data: Mapping[str, Fingerprint] = field(default_factory=dict)
+    accuracy: Accuracy | None = None
+
+    @property
+    def succeeded(self) -> bool:
+        """Whether the solve converged, and reached any accuracy that was asked for."""
+        return self.converged and (self.accuracy is None or self.accuracy["reached"])
 
     def to_json(self) -> dict[str, Any]:
         """The object that `--json` prints."""

@@ -2,6 +2,7 @@
 
 from ..model import SIDES, format_number
 from ..printing import counted
+from .bounded import bounded_rows
 from .summary import Summary
 
 _ENDINGS = {
@@ -28,6 +29,18 @@ def format_summary(summary: Summary, variation: float) -> str:
     ]
     if summary.error:
         rows.append(("error", "max {max:.4e}, l2 {l2:.4e}".format_map(summary.error)))
+    rows += (
+        bounded_rows(summary, summary.accuracy) if summary.accuracy else _rows(summary, variation)
+    )
+    title = (
+        f"{summary.name}: grid {summary.grid[0]}x{summary.grid[1]}, "
+        f"{counted(summary.unknowns, 'unknown')}, {ranks}, {counted(summary.threads, 'thread')}"
+    )
+    return "\n".join([title, *(f"  {label:<10} {text}" for label, text in rows)])
+
+
+def _rows(summary: Summary, variation: float) -> list[tuple[str, str]]:
+    rows = []
     for probe in summary.probes:
         (x, y), u = probe["at"], format_number(probe["u"], variation)
         flux = ", flux ({:.4g}, {:.4g})".format(*probe["flux"]) if "flux" in probe else ""
@@ -51,8 +64,4 @@ def format_summary(summary: Summary, variation: float) -> str:
         if flow or len(summary.outflow) == 4 or side not in SIDES
     )
     rows.append(("outflow", flows))
-    title = (
-        f"{summary.name}: grid {summary.grid[0]}x{summary.grid[1]}, "
-        f"{counted(summary.unknowns, 'unknown')}, {ranks}, {counted(summary.threads, 'thread')}"
-    )
-    return "\n".join([title, *(f"  {label:<10} {text}" for label, text in rows)])
+    return rows

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...errors import InputError
+from ...errors import GridLimit, InputError
 from ...model import Field, Model
 from ...parallel.layout import Array
 from ..axis import Axis, points_at
@@ -13,18 +13,22 @@ from .ruler import Ruler
 from .stretch import Spacing, Stretch
 
 Rulers = tuple[Ruler | None, Ruler | None]  # None is a uniform axis
+UNIFORM: Rulers = None, None
 
 _SURVEY_INTERVALS = 256
+_FIRST_DENSITY = 2  # intervals to each unit of t, on the coarsest grid that is worth solving on
 _SAME = 1e-8  # lines this close, beside the axis's length, are one
 _SMALLEST = 1e-11  # interval, beside the coordinates
 _WIDEST = 1e12  # range of a spacing
 
 
-def find_rulers(model: Model, formulas: Formulas) -> Rulers:
-    """They depend on the parameters, and not on the grid."""
-    if not model.graded:
-        return None, None
-    sample = Sampler(model, formulas, make_axes(model, (None, None), (_SURVEY_INTERVALS,) * 2))
+def survey_sampler(model: Model, formulas: Formulas) -> Sampler:
+    """On axes that do not depend on the grid."""
+    return Sampler(model, formulas, make_axes(model, UNIFORM, (_SURVEY_INTERVALS,) * 2))
+
+
+def find_rulers(sample: Sampler) -> Rulers:
+    model = sample.model
     auto = any(grading.auto for grading in model.gradings)
     found = find_features(sample) if auto else (None, None)
     x, y = (_ruler(sample, n, found[n] if model.gradings[n].auto else None) for n in range(2))
@@ -45,12 +49,12 @@ def check_intervals(model: Model, axes: tuple[Axis, Axis]) -> None:
     for name, axis in zip(model.axis_names, axes, strict=True):
         (start, stop), widths = axis.ends, np.diff(axis.nodes)
         if axis.step < _SMALLEST * max(abs(start), abs(stop)):
-            raise InputError(
+            raise GridLimit(
                 f"grid: doubles cannot place {axis.intervals} intervals of {name} between "
                 f"{start!r} and {stop!r} accurately; move the origin closer to the domain"
             )
         if axis.graded and widths.min() < 50 * axis.close:
-            raise InputError(
+            raise GridLimit(
                 f"spacing: the interval at {name} = {axis.nodes[widths.argmin()]:.12g} is only "
                 f"{widths.min():.3g} long, too short for doubles; grade less steeply"
             )
@@ -75,7 +79,9 @@ def _ruler(sample: Sampler, axis: int, features: Features | None) -> Ruler | Non
         knots = np.union1d(lines, np.clip([focus.at for focus in features.foci], *ends))
     elif len(lines) == 2:
         return None
-    return Ruler(Stretch(spacing, knots), lines, required, grading.place)
+    stretch = Stretch(spacing, knots)
+    wanted = round(_FIRST_DENSITY * stretch.t_of(lines)[-1]) if features and features.foci else 0
+    return Ruler(stretch, lines, required, grading.place, wanted)
 
 
 def _add_lines(lines: Array, more: list[float], close: float) -> Array:

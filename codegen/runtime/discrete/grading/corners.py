@@ -13,6 +13,7 @@ from .scales import values_at
 
 _NUDGE = 1e-9  # of an axis's length
 _MOST = 100  # corners of materials. More make a pattern, which needs a fine grid everywhere
+_MOST_VERTICES = 32  # more stand for a curve
 
 Point = tuple[float, float]
 
@@ -36,8 +37,10 @@ class _Hold(NamedTuple):
 
 
 def find_corners(sample: Sampler) -> list[Corner]:
-    materials = {*_material_corners(sample)}
+    materials = {*_material_corners(sample), *_vertices(sample)}
     corners = [*rectangle_corners(sample), *_junctions(sample)]
+    for x, y, _ in map(sample.formulas.resolve, sample.model.sources[:_MOST]):
+        corners.append(Corner((float(x), float(y)), 0.0))
     return corners + [Corner(at, None) for at in sorted(materials) if len(materials) <= _MOST]
 
 
@@ -49,6 +52,8 @@ def rectangle_corners(sample: Sampler) -> Iterator[Corner]:
         at, sides = (domain[0][i], domain[1][j]), (SIDES[i], SIDES[2 + j])
         pieces = _pieces(sample, sides[0])[-j][1], _pieces(sample, sides[1])[-i][1]
         inside = _nudged(sample, at, 0.5 - i, 0.5 - j)
+        if sample.model.body and values_at(sample, sample.model.body, 0, *inside)[0, 0]:
+            continue
         points = (at[0], inside[1]), (inside[0], at[1])
         one, other = (_hold(sample, pieces[n], n, points[n]) for n in range(2))
         slack = max(one.slack, other.slack)
@@ -82,18 +87,42 @@ def _junctions(sample: Sampler) -> Iterator[Corner]:
 
 
 def _material_corners(sample: Sampler) -> Iterator[Point]:
-    """Where straight interfaces meet, and k around the point is not that of layers."""
-    for name in ("kx", "ky"):
-        field = sample.model.coefficients[name]
-        xs, ys = (_inner_breaks(sample, field, axis) for axis in range(2))
-        if xs and ys and len(xs) * len(ys) <= _MOST**2:
-            dx, dy = _nudged(sample, (0, 0), 1, 1)
-            a, b, c, d = (
-                values_at(sample, field, 0, np.add(xs, i * dx), np.add(ys, j * dy))
-                for i, j in product((-1, 1), repeat=2)
-            )
-            bent = np.abs(np.log(a / b * d / c)) > 0.1
-            yield from ((xs[i], ys[j]) for i, j in np.argwhere(bent))
+    """Where straight interfaces or walls meet, and what lies around the point is not layers."""
+    model = sample.model
+    fields = [model.coefficients["kx"], model.coefficients["ky"], *filter(None, [model.body])]
+    xs, ys = (sorted({at for f in fields for at in _inner_breaks(sample, f, n)}) for n in range(2))
+    if not (xs and ys and len(xs) * len(ys) <= _MOST**2):
+        return
+    dx, dy = _nudged(sample, (0, 0), 1, 1)
+    around = [(np.add(xs, i * dx), np.add(ys, j * dy)) for i, j in product((-1, 1), repeat=2)]
+    kx, ky, *body = (np.array([values_at(sample, f, 0, *at) for at in around]) for f in fields)
+    inside = body[0] == 0 if body else np.ones(kx.shape, bool)
+    # A corner that juts out of the body is mild.
+    bent = (inside.sum(axis=0) == 3) | (
+        (inside[0] == inside[3]) & (inside[0] != inside[1]) & (inside[1] == inside[2])
+    )
+    for a, b, c, d in (kx, ky):
+        bent |= inside.all(axis=0) & (np.abs(np.log(a / b * d / c)) > 0.1)
+    yield from ((xs[i], ys[j]) for i, j in np.argwhere(bent))
+
+
+def _vertices(sample: Sampler) -> Iterator[Point]:
+    """Those of polygons at which k changes, or which cut into the body."""
+    model, (x, y) = sample.model, sample.formulas.edges[:, :2].T
+    if not 0 < len(x) <= _MOST_VERTICES:
+        return
+    dx, dy = _nudged(sample, (0, 0), 100, 100)
+    turns = np.exp(2j * np.pi * (np.arange(24) + 0.5) / 24)
+    for at in zip(x.tolist(), y.tolist(), strict=True):
+        xs, ys = at[0] + max(dx, dy) * turns.real, at[1] + max(dx, dy) * turns.imag
+        inside = np.ones(len(turns), bool)
+        for points, (low, high) in zip((xs, ys), model.domain, strict=True):
+            inside &= (low < points) & (points < high)
+        if model.body:
+            inside &= np.diag(values_at(sample, model.body, 0, xs, ys)) == 0
+        k = np.diag(values_at(sample, model.coefficients["kx"], 0, xs, ys))[inside]
+        if inside.mean() > 0.6 and (not inside.all() or k.max() > 1.1 * k.min()):
+            yield at
 
 
 def _inner_breaks(sample: Sampler, field: Field, axis: int) -> list[float]:

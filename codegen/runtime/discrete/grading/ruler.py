@@ -22,10 +22,16 @@ class Ruler(NamedTuple):
     lines: Array
     required: Array  # those that the spec asks for, and not just `auto`
     place: str
+    wanted: int  # the fewest intervals that follow the features of `auto`
 
     @property
     def coarsest(self) -> int:
         return max(_FEWEST, 2 * (len(self.lines) - 1))
+
+    @property
+    def first(self) -> int:
+        """The intervals with which a ladder of grids starts."""
+        return min(max(self.wanted, self.coarsest), 4 * self.coarsest)
 
     def nodes(self, intervals: int) -> Array:
         if intervals < len(self.required) - 1:

@@ -36,7 +36,8 @@ def values_at(
 
 def shaping_fields(sample: Sampler) -> list[Field]:
     """Those whose jumps lie within the rectangle."""
-    return [*sample.model.coefficients.values()]
+    model = sample.model
+    return [*model.coefficients.values(), *filter(None, [model.body])]
 
 
 def straight_lines(sample: Sampler, axis: int) -> list[float]:
@@ -59,6 +60,7 @@ def find_scales(sample: Sampler, axis: int, lines: list[float]) -> Iterator[Focu
         yield Focus(own.ends[0], own.ends[0], 1.0, own.ends[0])
     for weight, found in (
         (1.0, _reaction_layers(sample, axis, [*ends, *lines], across)),
+        (1.0, _pinches(sample, axis, ends, across)),
         (0.5, _end_effects(sample, axis, [*ends, *lines], across)),
         (0.5, _thin_layers(own.ends, lines)),
         (1.0, _small_shapes(sample, axis)),
@@ -86,6 +88,17 @@ def _reaction_layers(sample: Sampler, axis: int, lines: list[float], across: Arr
         if within.any():
             first = within & (distances == distances[within.any(axis=1)].min())
             yield line, float(np.maximum(depths, distances / 2)[first].min())
+
+
+def _pinches(sample: Sampler, axis: int, ends: list[float], across: Array) -> _Places:
+    """A small k at a side squeezes the flow as a small radius does, until k has doubled."""
+    field, domain = sample.model.coefficients[("kx", "ky")[axis]], sample.model.domain[axis]
+    for end in ends if field.varies and not field.jumps else ():
+        offsets = (sum(domain) - 2 * end) * np.r_[0, 0.5 ** np.arange(24, 3, -1)]
+        k = values_at(sample, field, axis, end + offsets, across)
+        doubled = (k > 2 * k[0]).mean(axis=1) > 0.5
+        if doubled.any() and not doubled[1]:
+            yield end, abs(float(offsets[doubled.argmax()]))
 
 
 def _end_effects(sample: Sampler, axis: int, lines: list[float], across: Array) -> _Places:

@@ -1,0 +1,1 @@
+"""--accuracy: solving on ever finer grids, until the figures are known well enough."""

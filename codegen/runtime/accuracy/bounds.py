@@ -1,0 +1,66 @@
+"""A bound on the error of a figure, from its values on grids that double.
+
+The error is the sum of all the changes still to come. If each is 1/ρ of the one before, that is
+the last change over ρ − 1. The constants were chosen on tests/runtime/accuracy/known_answers.py.
+"""
+
+import math
+from collections.abc import Sequence
+from itertools import pairwise
+
+SECOND_ORDER, FIRST_ORDER = 4.0, 2.0  # as values of ρ
+
+_AGREE = 1.15  # two values of ρ within this factor show an order
+_STEADY_SAFETY = 1.5
+_ERRATIC_SAFETY = 2.0
+_ERRATIC_RATIOS = 1.5, 3.0
+_STALLED = 1.03
+_CLEAR = 1e3  # times the noise, for changes whose trend means something
+
+
+def error_bound(values: Sequence[float], noise: float, best: float) -> float:
+    """`best` is the largest ρ that the scheme can keep up. Infinite if no bound can be given."""
+    changes = [after - before for before, after in pairwise(values)][-4:]
+    if not changes:
+        return math.inf
+    sizes = [abs(change) for change in changes]
+    ratios = _ratios(changes[-3:]) if sizes[-1] > noise else []
+    if (
+        len(ratios) == 2
+        and 0 < max(ratios) < _AGREE * min(ratios)
+        and max(ratios) < _AGREE * SECOND_ORDER
+    ):
+        # An order that is falling will fall further.
+        ratio = min(*ratios, ratios[1] ** 2 / ratios[0], best)
+        if ratio > _STALLED:
+            return noise + _STEADY_SAFETY * sizes[-1] / (ratio - 1)
+    if (
+        ratios
+        and 0 < min(ratios) <= max(ratios) < _ERRATIC_RATIOS[0]
+        and sizes[-1] > _CLEAR * noise
+    ):
+        return math.inf
+    return noise + _erratic_bound(sizes, best)
+
+
+def _erratic_bound(sizes: list[float], best: float) -> float:
+    """Any one change may be small by chance, so the earlier ones count too, scaled down."""
+    ratio = _ERRATIC_RATIOS[0]
+    if len(sizes) > 2 and max(sizes[-2:]):
+        seen = (max(sizes[:2]) / max(sizes[-2:])) ** (1 / (len(sizes) - 2))
+        ratio = max(ratio, min(seen, best, _ERRATIC_RATIOS[1]))
+    envelope = max(size / ratio**age for age, size in enumerate(reversed(sizes[-3:])))
+    return _ERRATIC_SAFETY * envelope / (ratio - 1)
+
+
+def diverges(values: Sequence[float], noise: float) -> bool:
+    """Whether four changes in a row have one sign, and do not shrink."""
+    changes = [after - before for before, after in pairwise(values)][-4:]
+    if len(changes) < 4 or abs(changes[-1]) <= _CLEAR * noise:
+        return False
+    ratios = _ratios(changes)
+    return min(ratios) > 0 and max(ratios[1:]) < _STALLED and ratios[2] < _STALLED * ratios[1]
+
+
+def _ratios(changes: list[float]) -> list[float]:
+    return [before / after if after else math.inf for before, after in pairwise(changes)]
