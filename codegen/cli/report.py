@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 from pfdgen.cli import shared
-from pfdgen.runtime.options import METHODS, parse_grid
+from pfdgen.runtime.options import METHODS, Settings, parse_grid
 from pfdgen.runtime.results.output import check_writable, replacing
 from pfdgen.spec import read_spec
 from pfdgen.studies.runner import Grid, Job
@@ -19,6 +19,7 @@ from pfdgen.studies.verify.tables import verdict_line
 @shared.spec_argument
 @shared.output_option(default="report.html", help="The page to write.")
 @click.option("--grid", metavar="MxN", help="Of the solution shown.  [default: the spec's]")
+@click.option("--accuracy", type=float, metavar="X", help="Refine to this, and show the bounds.")
 @shared.grids_option
 @click.option("--method", type=shared.METHOD, default=METHODS[0])
 @shared.file_option(
@@ -54,7 +55,9 @@ def command(
     check_writable(output, (".html", ".htm"))
     problem = read_spec(spec)
     ordered = refinement(grids, has_exact=problem.exact is not None)
-    job = Job(grid=problem.grid if grid is None else parse_grid(grid), **options)
+    default = None if options["accuracy"] else problem.grid
+    job = Job(grid=default if grid is None else parse_grid(grid), **options)
+    Settings(method=job.method, tol=job.tol, accuracy=job.accuracy).check()
     scalings = [load_scaling(path) for path in saved] if saved or no_scale else None
     with shared.study_of(spec) as compiled:
         findings = gather_findings(compiled, job, ordered, scalings)
@@ -65,6 +68,8 @@ def command(
     failures = [verdict_line(each) for each in findings.verification.series if not each.passed]
     if not findings.result.converged:
         failures.append(f"FAILED: the solve did not converge ({findings.result.stop}).")
+    elif not findings.result.succeeded:
+        failures.append("FAILED: the accuracy was not reached.")
     if failures:
         click.echo("\n".join(failures), err=True)
         click.get_current_context().exit(1)

@@ -27,7 +27,7 @@ def grid_text(grid: Sequence[int]) -> str:
 class Job:
     """One solve. None leaves the choice to the solver."""
 
-    grid: Grid = (160, 160)
+    grid: Grid | None = (160, 160)
     method: str = METHODS[0]
     ranks: int = 1
     threads: int | None = None
@@ -35,25 +35,30 @@ class Job:
     max_iter: int | None = None
     assignments: tuple[str, ...] = ()
     launcher: str | None = None
+    accuracy: float | None = None
 
     def __str__(self) -> str:
+        if self.accuracy or self.grid is None:
+            return f"{self.method} to an accuracy of {self.accuracy}"
         return f"{self.method} on {grid_text(self.grid)}"
 
 
 def run_solver(folder: Path, job: Job, output: Path | None = None) -> Summary:
     """The solver's JSON summary, converged or not. Any other ending raises."""
-    options = {name: getattr(job, name) for name in ("method", "threads", "tol", "max_iter")}
-    options |= {"grid": grid_text(job.grid), "set": job.assignments, "output": output}
+    options = {
+        name: getattr(job, name) for name in ("method", "threads", "tol", "max_iter", "accuracy")
+    }
+    options |= {"grid": job.grid and grid_text(job.grid), "set": job.assignments, "output": output}
     arguments = [*solver_arguments(options), "--json", "--quiet"]
     command = solver_command(folder, job.ranks, arguments, job.launcher, job.threads)
     status, stdout, stderr = _run(command)
     summary = _find_summary(stdout)
-    if summary is None or status not in (0, 1) or (status == 1 and summary.converged):
+    if summary is None or status not in (0, 1) or (status == 1 and summary.succeeded):
         said = (stderr.strip() or stdout.strip()).removeprefix("Error: ").removeprefix("error: ")
         if status == 2:
             raise InputError(said)
         raise SetupError(
-            f"the solver ended with status {status} on {grid_text(job.grid)} "
+            f"the solver ended with status {status} for {job} "
             f"with {job.ranks} rank(s), and said: {said or 'nothing'}"
         )
     if summary.stop == "interrupted":

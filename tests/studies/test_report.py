@@ -68,6 +68,14 @@ def test_saved_scaling_is_shown_and_failures_are_not_hidden(tmp_path):
     assert "not a whole result" in pfdgen("report", spec, "--scale", spec, status=2).stderr
 
 
+def test_the_page_shows_the_bounds(tmp_path):
+    options = ["--accuracy", 1e-3, "--grids", "20,40,80", "--no-scale", "-o", tmp_path / "r.html"]
+    pfdgen("report", SPECS / "torsion.yaml", *options)
+    text = Page((tmp_path / "r.html").read_text(encoding="utf-8")).text
+    value, bound = re.search(r"u\(0.5, 0.5\)\s+(\S+) ± (\S+)", text).groups()
+    assert abs(float(value) - 0.1473427) < float(bound) < 1e-3 * 0.15
+
+
 @pytest.mark.parametrize("name", ["variant08", "cylinder4", "ellipse", "nafems_ring"])
 def test_breaking_a_formula_loses_nothing(name):
     for section in describe_scheme(derive_scheme(read_spec(SPECS / f"{name}.yaml"))):

@@ -24,6 +24,8 @@ def error_bound(values: Sequence[float], noise: float, best: float) -> float:
     if not changes:
         return math.inf
     sizes = [abs(change) for change in changes]
+    if max(sizes[-3:]) <= noise:
+        return noise + max(sizes[-3:])
     ratios = _ratios(changes[-3:]) if sizes[-1] > noise else []
     if (
         len(ratios) == 2
@@ -31,9 +33,9 @@ def error_bound(values: Sequence[float], noise: float, best: float) -> float:
         and max(ratios) < _AGREE * SECOND_ORDER
     ):
         # An order that is falling will fall further.
-        ratio = min(*ratios, ratios[1] ** 2 / ratios[0], best)
-        if ratio > _STALLED:
-            return noise + _STEADY_SAFETY * sizes[-1] / (ratio - 1)
+        ratio = min(*ratios, ratios[1] ** 2 / ratios[0])
+        if ratio > _STALLED or best < _STALLED:
+            return noise + _STEADY_SAFETY * sizes[-1] / (min(max(ratio, _STALLED), best) - 1)
     if (
         ratios
         and 0 < min(ratios) <= max(ratios) < _ERRATIC_RATIOS[0]
@@ -48,15 +50,16 @@ def _erratic_bound(sizes: list[float], best: float) -> float:
     ratio = _ERRATIC_RATIOS[0]
     if len(sizes) > 2 and max(sizes[-2:]):
         seen = (max(sizes[:2]) / max(sizes[-2:])) ** (1 / (len(sizes) - 2))
-        ratio = max(ratio, min(seen, best, _ERRATIC_RATIOS[1]))
+        ratio = max(ratio, min(seen, _ERRATIC_RATIOS[1]))
+    ratio = min(ratio, best)
     envelope = max(size / ratio**age for age, size in enumerate(reversed(sizes[-3:])))
     return _ERRATIC_SAFETY * envelope / (ratio - 1)
 
 
-def diverges(values: Sequence[float], noise: float) -> bool:
-    """Whether four changes in a row have one sign, and do not shrink."""
+def diverges(values: Sequence[float], noise: float, best: float) -> bool:
+    """Whether four changes in a row have one sign and do not shrink, although they could."""
     changes = [after - before for before, after in pairwise(values)][-4:]
-    if len(changes) < 4 or abs(changes[-1]) <= _CLEAR * noise:
+    if len(changes) < 4 or abs(changes[-1]) <= _CLEAR * noise or best < FIRST_ORDER:
         return False
     ratios = _ratios(changes)
     return min(ratios) > 0 and max(ratios[1:]) < _STALLED and ratios[2] < _STALLED * ratios[1]

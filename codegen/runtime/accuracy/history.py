@@ -9,7 +9,8 @@ from .bounds import diverges, error_bound
 from .outlook import Outlook
 
 _FEWEST = 4  # grids: two orders must be seen before either is believed
-_NOISE = 1e-9  # of a figure's scale: what the iteration may leave
+# What the iteration may leave of a figure's scale. Only multigrid's residual tracks its error.
+_MULTIGRID_NOISE, _OTHER_NOISE = 1e-9, 1e-7
 _ROUNDING = 1e-14  # of u itself
 _AT_NOISE = 10  # a bound within this factor of the noise will not shrink
 
@@ -44,7 +45,7 @@ class History:
         shares = {name: _share(each, scales[_is_flow(name)]) for name, each in judged.items()}
         unmet = [judged[name] for name, share in shares.items() if not share <= self._asked]
         enough = len(self._summaries) >= _FEWEST
-        accuracy = self._record(estimates, reached=enough and bool(judged) and not unmet)
+        accuracy = self._record(estimates, reached=enough and "mean" in judged and not unmet)
         return Assessment(
             accuracy,
             worst=max(shares.values(), default=math.inf),
@@ -58,7 +59,8 @@ class History:
         if solution.flow is None and summary.converged and not summary.unresolved:
             errors = solution.variation + rounding, max(map(abs, summary.outflow.values()))
             return {n: _Estimate(errors[_is_flow(n)], errors[_is_flow(n)], False) for n in names}
-        noises = _NOISE * solution.variation + rounding, _NOISE * (solution.flow or 0.0)
+        left = _MULTIGRID_NOISE if summary.method == "multigrid" else _OTHER_NOISE
+        noises = left * solution.variation + rounding, left * (solution.flow or 0.0)
         return {name: self._estimate(name, noises[_is_flow(name)]) for name in names}
 
     def _record(self, estimates: dict[str, _Estimate], reached: bool) -> Accuracy:
@@ -90,7 +92,7 @@ class History:
         if last.unresolved or not last.converged or math.isnan(series[-1]):
             return _Estimate(math.inf, noise, False)
         series = [value for value in series if not math.isnan(value)]
-        if diverges(series, noise):
+        if diverges(series, noise, self._outlook.best):
             return _Estimate(math.inf, noise, True)
         return _Estimate(error_bound(series, noise, self._outlook.best), noise, False)
 

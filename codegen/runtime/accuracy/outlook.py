@@ -1,10 +1,11 @@
 """What the data show of the convergence to come, before any solve."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
-from ..discrete.grading.corners import rectangle_corners
+from ..discrete.grading.corners import quadrants, rectangle_corners
 from ..discrete.sampler import Sampler
 from ..results.summary import probe_name
 from .bounds import FIRST_ORDER, SECOND_ORDER
@@ -18,7 +19,22 @@ class Outlook(NamedTuple):
 def find_outlook(sample: Sampler) -> Outlook:
     """Where an interface of k cuts cells, a first-order error hides behind the others at first."""
     cut = any(sample.tracer.oblique(sample.model.coefficients[name]) for name in ("kx", "ky"))
-    return Outlook(FIRST_ORDER if cut else SECOND_ORDER, _find_infinite(sample))
+    best = min(FIRST_ORDER if cut else SECOND_ORDER, _at_contacts(sample))
+    return Outlook(best, _find_infinite(sample))
+
+
+@np.errstate(all="ignore")
+def _at_contacts(sample: Sampler) -> float:
+    """Where two good conductors touch at a corner, u goes as r^λ and the errors as h^2λ.
+
+    Grading makes up for a λ above 1/2. A smaller one outlasts it, and may not show at first.
+    """
+    _, _, inside, conductivities = quadrants(sample)
+    a, b, c, d = np.sqrt(conductivities[0] * conductivities[1])
+    contrasts = np.fmax(np.fmin(a, d) / np.fmax(b, c), np.fmin(b, c) / np.fmax(a, d))
+    contrast = contrasts.max(where=inside.all(axis=0) & np.isfinite(contrasts), initial=1)
+    power = 4 / math.pi * math.atan(contrast**-0.5)  # Kellogg's
+    return SECOND_ORDER if power > 0.5 else max(math.pow(4, power), 1 + 1e-12)
 
 
 def _find_infinite(sample: Sampler) -> dict[str, str]:

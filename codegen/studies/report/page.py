@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 from datetime import date
 
 import jinja2
+import numpy as np
 from matplotlib.figure import Figure
 
 from pfdgen.compiler import Compiled
@@ -15,6 +16,7 @@ from pfdgen.result import Result
 from pfdgen.runtime.discrete.assembly import partition_model
 from pfdgen.runtime.model import read_model
 from pfdgen.runtime.parallel.partition import Partition
+from pfdgen.runtime.results.bounded import bounded_figures
 from pfdgen.studies.environment import describe_environment
 from pfdgen.studies.pictures import render_figure
 from pfdgen.studies.plot import solution_figure
@@ -57,6 +59,7 @@ def gather_findings(
     """Solve and verify, and measure the scaling on this machine if `scalings` is None."""
     folder, problem = compiled.folder, compiled.problem
     (result,) = (solve_to_result(folder, each) for each in with_progress([job], str))
+    job = replace(job, accuracy=None)
     verification = verify(folder, job, grids, [job.method], MIN_ORDER)
     if scalings is None:
         plan = free_plan([default_grid(problem, job.method)], ranks=(), threads=())
@@ -81,7 +84,7 @@ def render_report(findings: Findings) -> str:
     return templates.get_template("report.html.j2").render(
         result=result,
         grid=grid_text(result.grid),
-        graded=not all(grading.uniform for grading in problem.gradings),
+        graded=any(np.ptp(np.diff(n)) > 1e-6 * (n[1] - n[0]) for n in (result.x, result.y)),
         date=date.today(),
         sections=describe_scheme(findings.scheme),
         partition_ranks=math.prod(findings.partition.shape),
@@ -114,6 +117,13 @@ def _solution_tables(result: Result) -> list[Table]:
     if result.error:
         norms = tuple((key, figure(result.error[key], ".4e"), say) for key, say in _NORMS.items())
         tables.append(Table("Error e = computed − exact", ("norm", "value", "note"), norms))
+    if result.accuracy:
+        rows = tuple(bounded_figures(result, result.accuracy))
+        title = (
+            f"Figures with bounds on their errors, for an accuracy of {result.accuracy['asked']:g}"
+        )
+        tables.append(Table(title, ("figure", "value"), rows))
+        return tables
     if result.probes:
         points = tuple(
             ("({:g}, {:g})".format(*probe["at"]), figure(probe["u"], ".8g"))

@@ -121,6 +121,24 @@ def _lagged_pipe(_):
     return flows(air=flow, steam=-flow) | {"u(0.1, 0)": 20 + flow / (2 * math.pi)}
 
 
+# Keller's formula gives the flow through four squares.
+_CHECKS = {
+    "domain": {"x": [0, 1], "y": [0, 1]},
+    "parameters": {"other": 4},
+    "k": "where((x - 0.5) * (y - 0.5) > 0, other, 1)",
+    "boundary": {
+        "left": {"type": "dirichlet", "value": 1},
+        "right": "dirichlet",
+        "bottom": "neumann",
+        "top": "neumann",
+    },
+}
+
+
+def _checks(k):
+    return _known(_CHECKS, {"other": k}, flows, left=-math.sqrt(k), right=math.sqrt(k))
+
+
 CALIBRATION = {
     **{name: Case(name) for name in ("variant01", "variant03", "variant08", "cylinder1")},
     **{name: Case(name) for name in ("cylinder3", "course_stretched", "laminate")},
@@ -138,6 +156,8 @@ CALIBRATION = {
     "small electrode": _electrode(0.037),
     "conducting square": _square(100),
     "insulating square": _square(0.01),
+    "harsh checks": _checks(100),
+    "extreme checks": _checks(1e4),
     "patch": _patch(0.2, 0.31, 0.55, 0.8),
     "step": _step(0.37),
     "conducting disc": _disc(50, 0.3),
@@ -166,18 +186,6 @@ CALIBRATION = {
     "L": _known(CORNER, {}, dict, flows(edge=3), mean=0.2140758036140825 / 3),
 }
 
-# Keller's formula gives the flow through four squares.
-_CHECKS = {
-    "domain": {"x": [0, 1], "y": [0, 1]},
-    "parameters": {"other": 4},
-    "k": "where((x - 0.5) * (y - 0.5) > 0, other, 1)",
-    "boundary": {
-        "left": {"type": "dirichlet", "value": 1},
-        "right": "dirichlet",
-        "bottom": "neumann",
-        "top": "neumann",
-    },
-}
 # Two circles, the inner one off centre, and a core of another material.
 _CABLE = {
     "domain": {"x": [-1.1, 1.05], "y": [-1, 1.2]},
@@ -230,8 +238,8 @@ HELD_OUT = {
     **{name: Case(name) for name in ("variant02", "variant05", "variant10", "cylinder2")},
     **{name: Case(name) for name in ("cylinder4", "fishpack_hwscrt")},
     "NAFEMS T4": Case("nafems_t4", {}, _nafems_t4),
-    "mild checks": _known(_CHECKS, {"other": 4}, flows, left=-2, right=2),
-    "harsh checks": _known(_CHECKS, {"other": 100}, flows, left=-10, right=10),
+    "mild checks": _checks(4),
+    "other checks": _checks(1 / 30),
     "eccentric cable": _eccentric(0.45, 0.3),
     "cable near its sheath": _eccentric(0.85, 0.12),
     "insulated wire": _coated(0.15, 0.4, 0.05),

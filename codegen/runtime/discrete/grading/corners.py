@@ -8,11 +8,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ...model import SIDES, Field, Piece
+from ...parallel.layout import Array
 from ..sampler import Sampler
 from .scales import values_at
 
 _NUDGE = 1e-9  # of an axis's length
 _MOST = 100  # corners of materials. More make a pattern, which needs a fine grid everywhere
+_MOST_BREAKS = 300
 _MOST_VERTICES = 32  # more stand for a curve
 
 Point = tuple[float, float]
@@ -88,22 +90,29 @@ def _junctions(sample: Sampler) -> Iterator[Corner]:
 
 def _material_corners(sample: Sampler) -> Iterator[Point]:
     """Where straight interfaces or walls meet, and what lies around the point is not layers."""
+    xs, ys, inside, conductivities = quadrants(sample)
+    # A corner that juts out of the body is mild.
+    bent = inside.sum(axis=0) == 3
+    for a, b, c, d in conductivities:
+        bent |= inside.all(axis=0) & (np.abs(np.log(a / b * d / c)) > 0.1)
+    yield from ((xs[i], ys[j]) for i, j in np.argwhere(bent))
+
+
+def quadrants(sample: Sampler) -> tuple[list[float], list[float], Array, list[Array]]:
+    """The straight interfaces and walls. Around each crossing: where the body is, kx and ky.
+
+    The first and the last of the four quadrants are opposite.
+    """
     model = sample.model
     fields = [model.coefficients["kx"], model.coefficients["ky"], *filter(None, [model.body])]
-    xs, ys = (sorted({at for f in fields for at in _inner_breaks(sample, f, n)}) for n in range(2))
-    if not (xs and ys and len(xs) * len(ys) <= _MOST**2):
-        return
+    xs, ys = (
+        sorted({at for f in fields for at in _inner_breaks(sample, f, n)})[:_MOST_BREAKS]
+        for n in range(2)
+    )
     dx, dy = _nudged(sample, (0, 0), 1, 1)
     around = [(np.add(xs, i * dx), np.add(ys, j * dy)) for i, j in product((-1, 1), repeat=2)]
     kx, ky, *body = (np.array([values_at(sample, f, 0, *at) for at in around]) for f in fields)
-    inside = body[0] == 0 if body else np.ones(kx.shape, bool)
-    # A corner that juts out of the body is mild.
-    bent = (inside.sum(axis=0) == 3) | (
-        (inside[0] == inside[3]) & (inside[0] != inside[1]) & (inside[1] == inside[2])
-    )
-    for a, b, c, d in (kx, ky):
-        bent |= inside.all(axis=0) & (np.abs(np.log(a / b * d / c)) > 0.1)
-    yield from ((xs[i], ys[j]) for i, j in np.argwhere(bent))
+    return xs, ys, body[0] == 0 if body else np.ones(kx.shape, bool), [kx, ky]
 
 
 def _vertices(sample: Sampler) -> Iterator[Point]:
