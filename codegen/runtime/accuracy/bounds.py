@@ -15,12 +15,13 @@ _STEADY_SAFETY = 1.5
 _ERRATIC_SAFETY = 2.0
 _ERRATIC_RATIOS = 1.5, 3.0
 _STALLED = 1.03
+_WIDE, _HARDLY_LESS = 0.02, 0.4
 _CLEAR = 1e3  # times the noise, for changes whose trend means something
 
 
 def error_bound(values: Sequence[float], noise: float, best: float) -> float:
     """`best` is the largest ρ that the scheme can keep up. Infinite if no bound can be given."""
-    changes = [after - before for before, after in pairwise(values)][-4:]
+    changes = _changes(values)
     if not changes:
         return math.inf
     sizes = [abs(change) for change in changes]
@@ -58,11 +59,24 @@ def _erratic_bound(sizes: list[float], best: float) -> float:
 
 def diverges(values: Sequence[float], noise: float, best: float) -> bool:
     """Whether four changes in a row have one sign and do not shrink, although they could."""
-    changes = [after - before for before, after in pairwise(values)][-4:]
+    changes = _changes(values)
     if len(changes) < 4 or abs(changes[-1]) <= _CLEAR * noise or best < FIRST_ORDER:
         return False
     ratios = _ratios(changes)
     return min(ratios) > 0 and max(ratios[1:]) < _STALLED and ratios[2] < _STALLED * ratios[1]
+
+
+def wanders(values: Sequence[float], scale: float) -> bool:
+    """Whether it goes on jumping up and down, as an infinite flow does where cells are cut."""
+    changes = _changes(values)
+    if len(changes) < 4 or min(_ratios(changes)) > 0:
+        return False
+    earlier, lately = (max(map(abs, pair)) for pair in (changes[:2], changes[2:]))
+    return lately > max(_WIDE * scale, _HARDLY_LESS * earlier)
+
+
+def _changes(values: Sequence[float]) -> list[float]:
+    return [after - before for before, after in pairwise(values[-5:])]
 
 
 def _ratios(changes: list[float]) -> list[float]:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from ..results.solution import Solution
 from ..results.summary import Accuracy, Rung, Summary, probe_name
-from .bounds import diverges, error_bound
+from .bounds import diverges, error_bound, wanders
 from .outlook import Outlook
 
 _FEWEST = 4  # grids: two orders must be seen before either is believed
@@ -60,8 +60,9 @@ class History:
             errors = solution.variation + rounding, max(map(abs, summary.outflow.values()))
             return {n: _Estimate(errors[_is_flow(n)], errors[_is_flow(n)], False) for n in names}
         left = _MULTIGRID_NOISE if summary.method == "multigrid" else _OTHER_NOISE
-        noises = left * solution.variation + rounding, left * (solution.flow or 0.0)
-        return {name: self._estimate(name, noises[_is_flow(name)]) for name in names}
+        flow = solution.flow or 0.0
+        sizes = (left * solution.variation + rounding, solution.variation), (left * flow, flow)
+        return {name: self._estimate(name, *sizes[_is_flow(name)]) for name in names}
 
     def _record(self, estimates: dict[str, _Estimate], reached: bool) -> Accuracy:
         def bound(name: str) -> float:
@@ -85,14 +86,16 @@ class History:
     def _series(self, name: str) -> list[float]:
         return [figures_of(summary)[name] for summary in self._summaries]
 
-    def _estimate(self, name: str, noise: float) -> _Estimate:
+    def _estimate(self, name: str, noise: float, scale: float) -> _Estimate:
         last, series = self._summaries[-1], self._series(name)
         if name in self._outlook.infinite:
             return _Estimate(math.inf, noise, True)
         if last.unresolved or not last.converged or math.isnan(series[-1]):
             return _Estimate(math.inf, noise, False)
         series = [value for value in series if not math.isnan(value)]
-        if diverges(series, noise, self._outlook.best):
+        if diverges(series, noise, self._outlook.best) or (
+            _is_flow(name) and wanders(series, scale)
+        ):
             return _Estimate(math.inf, noise, True)
         return _Estimate(error_bound(series, noise, self._outlook.best), noise, False)
 

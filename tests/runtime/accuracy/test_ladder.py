@@ -87,8 +87,9 @@ def test_opposite_infinities_do_not_pass_for_a_limit(solve):
     assert "outflow.top" in solve(PLATE, accuracy=1e-2, parameters=data).accuracy["divergent"]
 
 
-def test_divergence_at_a_wall_is_seen_from_the_values(solve):
-    data = {"end": 0.8, "lean": 0.2, "held": 1, **COLD}
+@pytest.mark.parametrize(("end", "lean"), [(0.8, 0), (0.8, 0.2), (0.713, -0.31)])
+def test_divergence_at_a_wall_is_seen_from_the_values(solve, end, lean):
+    data = {"end": end, "lean": lean, "held": 1, **COLD}
     accuracy = solve(PARTS, accuracy=1e-2, parameters=data, max_nodes=1_200_000).accuracy
     assert accuracy["reached"]
     assert set(accuracy["divergent"]) == {"outflow.end", "outflow.top", "outflow.bottom"}
