@@ -72,9 +72,7 @@ def describe_data(
             "kind": data.kind,
             "place": place(Place(problem.file, data.line, f"data.{data.name}")),
             "extent": data.extent,
-            "origin": data.values.origin,
-            "shape": data.values.array.shape,
-            "sha256": data.values.sha256,
+            **data.values.describe(data.kind),
             "gap": numbers.get(f"gap{data.number}"),
             "is_k": any(is_factor(data, k.expr) for k in (scheme.kx, scheme.ky)),
         }

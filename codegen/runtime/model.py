@@ -79,6 +79,7 @@ class Data(NamedTuple):
     origin: Origin
     shape: tuple[int, ...]
     sha256: str
+    least: float  # of the values
     gap: Field | None  # positive where they are needed beyond their extent
     is_k: bool  # whether they are a factor of it
     file: Path | BinaryIO

@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 from pfdgen.result import Result
 from pfdgen.runtime.errors import InputError
 from pfdgen.spec import SpecError
+from pfdgen.spec.lookups import Lookup
 from pfdgen.spec.numeric import evaluate
 from pfdgen.spec.problem import X, Y
 from pfdgen.spec.reader import parse_spec
@@ -69,7 +70,7 @@ def exact_solution(result: Result, x: Array, y: Array) -> Array | None:
         problem = parse_spec(result.spec, result.name, "spec")
     except SpecError as error:
         raise InputError(f"cannot read the spec stored in the result: {error}") from error
-    if problem.exact is None:
+    if problem.exact is None or problem.exact.expr.has(Lookup):  # a result has no data
         return None
     values = {p.symbol: result.parameters.get(p.name, p.default) for p in problem.parameters}
     return evaluate(problem.exact.expr, {X: x[:, None], Y: y[None, :], **values})

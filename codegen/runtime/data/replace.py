@@ -35,7 +35,7 @@ def _replace(data: Data, source: Any, world: World) -> Data:
         try:
             if world.rank == first or not is_file:
                 values = _load(data.kind, source)
-                found = values.origin, values.array.shape, values.sha256
+                found = values.describe(data.kind)
             if world.rank == first:
                 scratch = stack.enter_context(tempfile.NamedTemporaryFile(prefix="pfdgen-"))
                 scratch.write(values.array.data)
@@ -45,14 +45,13 @@ def _replace(data: Data, source: Any, world: World) -> Data:
             complaint = f"--data {data.name}: {error}"
         world.refuse(complaint)
         everyone = world.gather((found, path))
-        if len({each[1:] for each, _ in everyone if each}) > 1:
+        if len({(each["shape"], each["sha256"]) for each, _ in everyone if each}) > 1:
             raise InputError(f"--data {data.name}: differs between ranks; give each the whole")
         found, path = everyone[first]
         file = _hold(path)
         world.sum(0)  # all have opened it, so its name can go
     assert found is not None
-    origin, shape, sha256 = found
-    return data._replace(origin=origin, shape=shape, sha256=sha256, file=file)
+    return data._replace(**found, file=file)
 
 
 def _load(kind: str, source: Any) -> Values:

@@ -23,9 +23,14 @@ class Values(NamedTuple):
     array: NDArray[np.float64]
     origin: Origin
 
-    @property
-    def sha256(self) -> str:
-        return hashlib.sha256(self.array.data).hexdigest()
+    def describe(self, kind: str) -> dict[str, Any]:
+        """The fields of the model's Data that come with the values."""
+        return {
+            "origin": self.origin,
+            "shape": self.array.shape,
+            "sha256": hashlib.sha256(self.array.data).hexdigest(),
+            "least": float((self.array[:, 1] if kind == "table" else self.array).min()),
+        }
 
 
 def check_count(count: int, source: str) -> None:

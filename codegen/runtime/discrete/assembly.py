@@ -10,6 +10,7 @@ from ..model import Model
 from ..parallel.layout import Layout, split_at
 from ..parallel.partition import Partition, partition_grid
 from ..parallel.world import World
+from .data import check_data
 from .formulas import Formulas
 from .grading.axes import UNIFORM, Rulers, check_intervals, find_rulers, make_axes, survey_sampler
 from .grid import Grid
@@ -59,4 +60,7 @@ def assemble_system(
         rulers = find_rulers(survey_sampler(model, formulas)) if model.graded else UNIFORM
     axes = make_axes(model, rulers, intervals)
     check_intervals(model, axes)
-    return System(Grid(Sampler(model, formulas, axes), axes, layout, threads), build)
+    sample = Sampler(model, formulas, axes)
+    if model.data:
+        check_data(sample, layout)
+    return System(Grid(sample, axes, layout, threads), build)

@@ -14,7 +14,7 @@ import numpy as np
 from ..discrete.axis import POINT, Cells, midpoints
 from ..discrete.grading.scales import values_at
 from ..discrete.grid import Grid
-from ..discrete.jumps.crowding import is_crowded
+from ..discrete.jumps.crowding import has_finer_cells, is_crowded
 from ..discrete.sides import Side, assemble_sides
 from ..discrete.system import Residual, System
 from ..discrete.totals import add_up
@@ -107,6 +107,12 @@ def _volume_sums(system: System, flow: float) -> Iterator[_Sums]:
 
 
 def _crowded_interfaces(grid: Grid, advice: str) -> Iterator[Doubt]:
+    if (body := grid.model.body) and has_finer_cells(grid.sample.tracer, body):
+        yield Doubt(
+            "walls",
+            f"{body.place}: the data have smaller cells than this grid, which can miss a wall, so "
+            "u and the outflows are in doubt. Use a grid that is as fine as the data",
+        )
     for name, field in grid.model.coefficients.items():
         if field.jumps and is_crowded(grid.sample.tracer, field):
             yield Doubt(

@@ -4,10 +4,12 @@ import numpy as np
 
 from ...model import Field
 from .crossings import ALIGNED_DENSITY, Tracer
+from .layers import average_layers
 from .links import find_jumps
 
 _LINES = 16  # along each axis
 _DENSITY = 7  # times that of the solver's own search
+_GAP = 0.03
 
 
 @np.errstate(all="ignore")
@@ -34,4 +36,32 @@ def is_crowded(tracer: Tracer, field: Field) -> bool:
             places = (jumps.cell + jumps.line * (axis.intervals + 3))[jumps.oblique]
             if np.count_nonzero(places[2:] - places[:-2] < 3) > len(places) / 4:
                 return True
+    return (
+        field.number < 2 and has_finer_cells(tracer, field) and _upscaling_gap(tracer, field) > _GAP
+    )
+
+
+def has_finer_cells(tracer: Tracer, field: Field) -> bool:
+    """Whether the field has cell data with more cells along some axis than the grid has."""
+    for use in (use for use in field.uses if use.jumps):
+        knots, axis = tracer.formulas.knots(use), tracer.axes[use.axis]
+        if np.count_nonzero((axis.ends[0] < knots) & (knots < axis.ends[1])) > axis.intervals + 1:
+            return True
     return False
+
+
+def _upscaling_gap(tracer: Tracer, field: Field) -> float:
+    """The mean logarithm of the ratio of two bounds on the conductance of some links.
+
+    Strips along a link, side by side, conduct too little, and slices across it, in series, too
+    much. For layers the two agree.
+    """
+    tables = []
+    for number, axis in enumerate(tracer.axes):
+        chosen = np.unique(1 + (np.arange(_LINES) + 0.414) * axis.intervals // _LINES).astype(int)
+        tables.append((axis.links if number == field.number else axis.open_boxes)(chosen).table)
+    x, y = tables
+    lower, upper = np.ones((2, x.shape[1], y.shape[1]))
+    average_layers(tracer, field, field.number, x, y, lower)
+    average_layers(tracer, field, field.number, x, y, upper, across_first=True)
+    return float(np.nan_to_num(np.log(upper / lower), posinf=0, neginf=0).mean())

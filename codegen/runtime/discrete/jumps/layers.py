@@ -11,7 +11,13 @@ _SLAB = 1 << 18  # samples at a time
 
 
 def average_layers(
-    tracer: Tracer, field: Field, along: int | None, x: Array, y: Array, out: Array
+    tracer: Tracer,
+    field: Field,
+    along: int | None,
+    x: Array,
+    y: Array,
+    out: Array,
+    across_first: bool = False,
 ) -> None:
     """The mean is harmonic `along` a link, and otherwise arithmetic."""
     if not any(len(tracer.cuts(field, axis)) for axis in range(2)):
@@ -30,7 +36,7 @@ def average_layers(
             parts = _split(tracer, field, 0, x[:, some], cuts[0][:, some], radial), y_parts
             xs, ys = (points_at(part[0]).table for part in parts)
             means = tracer.formulas.on_grid(field.number, xs, ys)
-            for axis in (1, 0) if along == 1 else (0, 1):
+            for axis in (1, 0) if (along == 1) != across_first else (0, 1):
                 _, shares, firsts = parts[axis]
                 lines = means.swapaxes(0, axis)
                 means = mean_of(lines, shares[:, None], firsts, axis == along, along is not None)
