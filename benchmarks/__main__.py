@@ -6,7 +6,7 @@ from pathlib import Path
 
 import click
 
-from benchmarks import builds, costs, speed
+from benchmarks import builds, costs, pictures, speed
 from benchmarks.runners import MissingPeerError, Workshop
 from pfdgen.studies.environment import describe_environment
 
@@ -14,7 +14,7 @@ _BENCHMARKS: dict[str, Callable[..., speed.Rows]] = {
     benchmark.__name__: benchmark
     for benchmark in (
         *(speed.rough, speed.smooth, speed.small, speed.stretched, speed.growth),
-        *(speed.parallel, speed.sizes, speed.course, speed.bandwidth),
+        *(pictures.pictures, speed.parallel, speed.sizes, speed.course, speed.bandwidth),
         *(costs.memory, costs.startup, builds.builds),
     )
 }

@@ -132,8 +132,8 @@ class Workshop:
         return float(output_of([program], OMP_NUM_THREADS=str(threads)))
 
     def _compile(self, spec: str) -> Compiled:
-        own = _OWN_SPECS / f"{spec}.yaml"
-        return compile_spec(own if own.exists() else SPECS / own.name, self.folder)
+        paths = (folder / f"{spec}.yaml" for folder in (self.folder, _OWN_SPECS, SPECS))
+        return compile_spec(next(filter(Path.exists, paths)), self.folder)
 
     def _program(self, name: str, compiler: str, *flags: str) -> Path:
         program = self.folder / name

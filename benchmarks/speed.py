@@ -18,22 +18,22 @@ _TRAFFIC = {"multigrid": 121, "mr": 48}
 
 def rough(shop: Workshop) -> Rows:
     """Rough media on one core: seconds (iterations), and how many times as fast we are"""
-    return _races(shop, [(spec, (500, 500)) for spec in _ROUGH])
+    return races(shop, [(spec, (500, 500)) for spec in _ROUGH])
 
 
 def smooth(shop: Workshop) -> Rows:
     """Smooth problems on one core: seconds (iterations), and how many times as fast we are"""
-    return _races(shop, [(spec, grid) for spec in _SMOOTH for grid in ((1000, 1000), (997, 1009))])
+    return races(shop, [(spec, grid) for spec in _SMOOTH for grid in ((1000, 1000), (997, 1009))])
 
 
 def small(shop: Workshop) -> Rows:
     """Small smooth problems on one core: seconds (iterations), and how many times as fast we are"""
-    return _races(shop, [(spec, (size, size)) for spec in _SMOOTH for size in (125, 180, 250)])
+    return races(shop, [(spec, (size, size)) for spec in _SMOOTH for size in (125, 180, 250)])
 
 
 def stretched(shop: Workshop) -> Rows:
     """Even anisotropy on one core: seconds (iterations), and how many times as fast we are"""
-    return _races(shop, [("laminate", (500, 500)), ("variant08", (2000, 50))])
+    return races(shop, [("laminate", (500, 500)), ("variant08", (2000, 50))])
 
 
 def growth(shop: Workshop) -> Rows:
@@ -142,7 +142,7 @@ def bandwidth(shop: Workshop) -> Rows:
         yield [str(threads), f"{machine / 1e9:.1f}", *cells]
 
 
-def _races(shop: Workshop, cases: Iterable[tuple[str, Grid]]) -> Rows:
+def races(shop: Workshop, cases: Iterable[tuple[str, Grid]]) -> Rows:
     yield ["problem", "grid", "pfdgen", "hypre", "its best", "ratio"]
     ratios = []
     for spec, grid in cases:

@@ -1,0 +1,36 @@
+"""The benchmark of coefficients from data, which it makes up."""
+
+import numpy as np
+from numpy.typing import NDArray
+from PIL import Image
+
+from benchmarks.runners import Workshop
+from benchmarks.speed import Rows, races
+
+_SIZE = 1000
+_GRAIN = 5  # cells, over which the noise is smoothed
+_SPEC = """\
+domain: {{x: [0, 1], y: [0, 1]}}
+data: {{rock: {{cells: {file}}}}}
+k: {k}
+boundary: {{left: {{type: dirichlet, value: 1}}, right: dirichlet, bottom: neumann, top: neumann}}
+"""
+
+
+def pictures(shop: Workshop) -> Rows:
+    """A cell of data to each of the grid's, on one core: seconds (iterations), and our lead"""
+    noise = _smooth_noise()
+    Image.fromarray(noise > np.median(noise)).save(shop.folder / "two-phase.png")
+    np.save(shop.folder / "log-normal.npy", 1e6 ** ((noise - noise.min()) / np.ptp(noise)))
+    cases = []
+    for file, k in (("two-phase.png", "1 + 999 * rock(x, y)"), ("log-normal.npy", "rock(x, y)")):
+        spec = (shop.folder / file).with_suffix(".yaml")
+        spec.write_text(_SPEC.format(file=file, k=k))
+        cases.append((spec.stem, (_SIZE, _SIZE)))
+    return races(shop, cases)
+
+
+def _smooth_noise() -> NDArray[np.float64]:
+    white = np.random.default_rng(1).normal(size=(_SIZE, _SIZE))
+    gain = np.exp(-2 * (np.pi * _GRAIN * np.fft.fftfreq(_SIZE)) ** 2)
+    return np.fft.ifft2(np.fft.fft2(white) * np.outer(gain, gain)).real
