@@ -2,6 +2,7 @@
 #
 #   -div(k grad u) + q u = F   on a rectangle
 #
+#   pfdgen plot starter.yaml                        see what it describes
 #   pfdgen run starter.yaml --output result.npz     solve it
 #   pfdgen plot result.npz                          draw the answer
 #   pfdgen verify starter.yaml                      see how it converges
@@ -34,6 +35,14 @@ boundary:                 # n is the outward normal
   top: neumann                                          # the same: value is 0 by default
 # A pair of opposite sides can be periodic, and a side can be a list of pieces:
 #   top: [{type: neumann, span: [0, 1]}, {type: dirichlet, span: [1, 2], value: 30}]
+
+# Any other shape is cut out of the rectangle by walls, each of which keeps or removes a condition:
+# walls:
+#   hole: {remove: "disc(1.5, 0.5, 0.2)", type: dirichlet, value: ambient}
+# regions:                # other values of k, q or F; also polygon(x1, y1, x2, y2, ...)
+#   insert: {where: "box(0.2, 0.6, 0.4, 0.6)", k: 50}
+# sources:                # what enters at a point
+#   - {at: [0.5, 0.8], rate: 5}
 
 probes:                   # points at which to report u
   - [1, 0.5]

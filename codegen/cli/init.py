@@ -23,8 +23,9 @@ def command(example: str | None, output: Path | None, list_only: bool) -> None:
     """Write a commented starter spec, or the bundled EXAMPLE. Nothing is overwritten."""
     examples = _bundled_specs()
     if list_only:
+        width = max(map(len, examples)) + 2
         for name, text in examples.items():
-            click.echo(f"{name:<17}{_summary(text)}".rstrip())
+            click.echo(f"{name:<{width}}{_summary(text)}".rstrip())
         return
     name = (example or "starter").lower().removesuffix(".yaml")
     if name not in examples:

@@ -53,7 +53,8 @@ def command(
     """Solve SPEC on finer and finer grids, and check the order of convergence.
 
     With an exact solution u the table has the error's five norms. Without one it compares
-    successive grids. Probes are extrapolated, with an estimate of their error.
+    successive grids. Probes are extrapolated, with an estimate of their error, and so are the
+    outflows and the integral of u of a body with walls.
 
     The exit status is 1 if the order falls short, or if a method stops so early that its own
     error hides the scheme's.

@@ -1,7 +1,7 @@
 """A checked spec: what the user wrote, as sympy expressions."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
@@ -135,6 +135,11 @@ class Problem:
     def bounds(self) -> tuple[tuple[float, float], tuple[float, float]]:
         (x0, x1), (y0, y1) = self.domain
         return (float(x0), float(x1)), (float(y0), float(y1))
+
+    def with_defaults(self, values: Mapping[str, float]) -> "Problem":
+        """The same problem, with these values for some of its parameters."""
+        changed = (replace(p, default=values.get(p.name, p.default)) for p in self.parameters)
+        return replace(self, parameters=tuple(changed))
 
     def evaluate(self, expr: sympy.Basic, x: ArrayLike, y: ArrayLike) -> NDArray[np.float64]:
         """At these points, with the parameters' defaults."""

@@ -12,6 +12,7 @@ if TYPE_CHECKING:  # matplotlib is slow to import, and most commands draw nothin
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
+ISOLINES = 12
 GUIDE = "0.55"  # the grey of a line that shows the ideal
 
 

@@ -46,7 +46,10 @@ class NodeClass:
 
 
 def classify_nodes(scheme: Scheme) -> tuple[NodeClass, ...]:
-    """The interior, each piece of each side, and the corners. Periodic sides are interior."""
+    """The interior, each piece of each side, and the corners. Periodic sides are interior.
+
+    A side that is left to the walls has no class.
+    """
     return tuple(_node_class(scheme, contacts) for contacts in _contacts(scheme))
 
 
@@ -63,7 +66,7 @@ def restrict(expr: sympy.Expr, sides: tuple[str, ...], problem: Problem) -> symp
 
 
 def _contacts(scheme: Scheme) -> Iterator[dict[str, Condition]]:
-    sides = {side: pieces for side, pieces in scheme.sides.items() if pieces[0].kind != "periodic"}
+    sides = {s: p for s, p in scheme.sides.items() if p[0].kind not in ("periodic", "walls")}
     yield {}
     for side, pieces in sides.items():
         for piece in pieces:

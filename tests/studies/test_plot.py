@@ -10,7 +10,7 @@ from click.testing import CliRunner
 
 from pfdgen.cli.main import main
 from pfdgen.result import load_result
-from pfdgen.studies.plot import exact_solution, solution_figure
+from pfdgen.studies.plot.solution import exact_solution, solution_figure
 
 FORMAT_1 = Path(__file__).parents[1] / "release/stored/variant08_format1.npz"
 

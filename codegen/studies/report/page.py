@@ -19,7 +19,8 @@ from pfdgen.runtime.parallel.partition import Partition
 from pfdgen.runtime.results.bounded import bounded_figures
 from pfdgen.studies.environment import describe_environment
 from pfdgen.studies.pictures import render_figure
-from pfdgen.studies.plot import solution_figure
+from pfdgen.studies.plot.sketch import spec_figure
+from pfdgen.studies.plot.solution import solution_figure
 from pfdgen.studies.report.picture import partition_figure
 from pfdgen.studies.report.wrapping import breakable
 from pfdgen.studies.runner import Grid, Job, grid_text, with_progress
@@ -73,6 +74,7 @@ def gather_findings(
 
 def render_report(findings: Findings) -> str:
     problem, result, verification = findings.scheme.problem, findings.result, findings.verification
+    shaped = problem.walls or problem.regions or problem.sources
     templates = jinja2.Environment(
         loader=jinja2.PackageLoader("pfdgen.templates", "report"),
         autoescape=True,
@@ -86,6 +88,8 @@ def render_report(findings: Findings) -> str:
         grid=grid_text(result.grid),
         graded=any(np.ptp(np.diff(n)) > 1e-6 * (n[1] - n[0]) for n in (result.x, result.y)),
         date=date.today(),
+        walls=bool(problem.walls),
+        spec_picture=spec_figure(problem) if shaped else None,
         sections=describe_scheme(findings.scheme),
         partition_ranks=math.prod(findings.partition.shape),
         partition_picture=partition_figure(findings.partition, problem.coordinates),
@@ -108,8 +112,7 @@ def _data_uri(picture: Figure) -> str:
 
 def _as_solved(scheme: Scheme, result: Result) -> Scheme:
     """The scheme with the parameters' values that were used in place of their defaults."""
-    used = (replace(p, default=result.parameters[p.name]) for p in scheme.problem.parameters)
-    return replace(scheme, problem=replace(scheme.problem, parameters=tuple(used)))
+    return replace(scheme, problem=scheme.problem.with_defaults(result.parameters))
 
 
 def _solution_tables(result: Result) -> list[Table]:
@@ -126,9 +129,20 @@ def _solution_tables(result: Result) -> list[Table]:
         return tables
     if result.probes:
         points = tuple(
-            ("({:g}, {:g})".format(*probe["at"]), figure(probe["u"], ".8g"))
+            ("({:g}, {:g})".format(*probe["at"]), figure(probe["u"], ".8g"), "({:.4g}, {:.4g})".format(*probe["flux"]))
             for probe in result.probes
         )
-        tables.append(Table("Probes", ("point", "u"), points))
+        tables.append(Table("Probes", ("point", "u", "−k grad u"), points))
+    keys = ("volume", "integral", "mean", "min", "max")
+    extents = tuple(
+        (
+            name,
+            *(figure(value, ".6g") for value in (e["volume"], e["integral"], e["mean"])),
+            *(figure(value, ".6g") for value in (e["min"]["u"], e["max"]["u"])),
+        )
+        for name, e in (("body", result.body), *result.regions.items())
+        if e
+    )
+    tables.append(Table("u over the body and its regions", ("part", *keys), extents))
     flows = tuple((side, figure(flow, ".6g")) for side, flow in result.outflow.items())
-    return [*tables, Table("Outflow, −∫ k ∂u/∂n", ("side", "outflow"), flows)]
+    return [*tables, Table("Outflow, −∫ k ∂u/∂n", ("through", "outflow"), flows)]

@@ -3,6 +3,8 @@
 import re
 import textwrap
 
+import sympy
+
 from pfdgen.runtime.printing import strict_json
 from pfdgen.studies.show.markup import escape_latex
 from pfdgen.studies.show.sections import Section
@@ -87,6 +89,24 @@ def as_json(scheme: Scheme, sections: tuple[Section, ...]) -> str:
             ]
             for side, pieces in scheme.sides.items()
         },
+        "walls": {
+            wall.name: {
+                "keep": formula_text(problem, sympy.Not(wall.excluded)),
+                "type": wall.condition.kind,
+                "value": text(scheme.walls[wall.name].value),
+                "alpha": text(scheme.walls[wall.name].alpha),
+            }
+            for wall in problem.walls
+        },
+        "k_grad_u": [text(flux) for flux in scheme.fluxes] or None,
+        "regions": {r.name: {"where": formula_text(problem, r.where)} for r in problem.regions},
+        "sources": [
+            {
+                "at": [formula_text(problem, part.expr) for part in (source.x, source.y)],
+                "rate": formula_text(problem, source.rate.expr),
+            }
+            for source in problem.sources
+        ],
         "sections": [
             {
                 "title": section.title,

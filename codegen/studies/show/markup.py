@@ -12,8 +12,10 @@ from sympy.printing.latex import LatexPrinter
 from sympy.printing.mathml import MathMLPresentationPrinter
 
 from pfdgen.spec.problem import SIDES
+from pfdgen.spec.shapes import Polygon
 from pfdgen.symbolic.printing import print_text, with_decimals
 
+_MOST_VERTICES = 12  # that are listed
 _GREEK_NAMES = (
     "alpha beta gamma delta varepsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau "
     "upsilon varphi chi psi omega Gamma Delta Theta Lambda Xi Pi Sigma Phi Psi Omega"
@@ -94,6 +96,7 @@ def bracket(inner: Markup, pair: str = "()") -> Markup:
 
 
 def typeset(expr: sympy.Basic, names: Mapping[sympy.Symbol, Markup]) -> Markup:
+    expr, names = _name_polygons(expr, names)
     readable = with_decimals(expr)
     latex = LatexPrinter({"symbol_names": {symbol: m.latex for symbol, m in names.items()}})
     return Markup(
@@ -101,6 +104,29 @@ def typeset(expr: sympy.Basic, names: Mapping[sympy.Symbol, Markup]) -> Markup:
         latex.doprint(readable),
         _MathMLPrinter(names).doprint(readable),
     )
+
+
+def point(coordinates: Iterable[sympy.Basic], names: Mapping[sympy.Symbol, Markup]) -> Markup:
+    return bracket(join(COMMA, (typeset(each, names) for each in coordinates)))
+
+
+def _name_polygons(
+    expr: sympy.Basic, names: Mapping[sympy.Symbol, Markup]
+) -> tuple[sympy.Basic, Mapping[sympy.Symbol, Markup]]:
+    """Each condition of a polygon becomes a symbol, whose name lists its vertices."""
+    conditions, names = {}, dict(names)
+    for relation in sorted(expr.atoms(sympy.Rel), key=sympy.default_sort_key):
+        for shape in (side for side in relation.args if isinstance(side, Polygon)):
+            symbol = sympy.Symbol(f"polygon{len(conditions)}")
+            names[symbol] = words("polygon") + bracket(_vertices(shape.vertices, names))
+            conditions[relation] = symbol if relation.gts == shape else sympy.Not(symbol)
+    return expr.xreplace(conditions), names
+
+
+def _vertices(numbers: sympy.Tuple, names: Mapping[sympy.Symbol, Markup]) -> Markup:
+    count = len(numbers) // 2
+    listed = [typeset(n, names) for n in (numbers if count <= _MOST_VERTICES else numbers[:6])]
+    return join(COMMA, listed + [words(f"... {count} vertices in all")] * (count > _MOST_VERTICES))
 
 
 def escape_latex(text: str) -> str:

@@ -18,6 +18,7 @@ from pfdgen.studies.show.markup import (
     join,
     name,
     operator,
+    point,
     subscript,
     typeset,
     words,
@@ -38,6 +39,14 @@ _GRADED_TRUNCATION = (
     "Written for equal steps. Unequal ones add terms in their difference, which is of second "
     "order where the spacing is smooth."
 )
+_WALL_RULES = {
+    "dirichlet": "A link that meets it at the fraction θ of its length ends there, and is 1/θ as "
+    "strong.",
+    "neumann": "Links and volumes keep the part of their face or box that is in the body, and ψ "
+    "acts on the wall's length in the box.",
+    "robin": "Boxes are cut as by a Neumann wall, with α in series with the material between the "
+    "node and the wall. Where α h > k, links end on the wall instead, in series with α.",
+}
 
 
 class Line(NamedTuple):
@@ -96,6 +105,10 @@ class _Writer:
             yield from self._definition("conductivity", self._k(0), scheme.kx)
         yield from self._definition("conductivity", self._k(1), scheme.ky)
         yield from self._definition("reaction", name("q"), scheme.q)
+        for wall in problem.walls:
+            yield f"wall {wall.name}", words("keeps ") + self._math(sympy.Not(wall.excluded))
+        for region in problem.regions:
+            yield f"region {region.name}", self._math(region.where)
         for letter, grading in zip(problem.coordinates, problem.gradings, strict=True):
             if grading.auto or grading.spacing:
                 size = self._math(grading.spacing.expr) if grading.spacing else words("auto")
@@ -107,8 +120,16 @@ class _Writer:
         derived = self.problem.source is None and self.problem.exact is not None
         label = "source, from u" if derived else "source"
         yield from self._definition(label, name("F"), self.scheme.source)
+        for source in self.problem.sources:
+            at = words(" at ") + point((source.x.expr, source.y.expr), self.names)
+            kind = "ring" if self.problem.axisymmetric else "point"
+            yield f"{kind} source", words("rate ") + self._math(source.rate.expr) + at
+        for wall, condition in self.scheme.walls.items():
+            yield from self._wall_lines(wall, condition)
+        if left := [side for side, pieces in self.scheme.sides.items() if pieces[0].kind == "walls"]:
+            yield "left to the walls", words(", ".join(left))
         for side, conditions in self.scheme.sides.items():
-            for condition in conditions:
+            for condition in conditions if side not in left else ():
                 label = _piece_label(side, condition, self.problem)
                 yield f"{label}: {condition.kind}", self._condition(side, condition)
                 if condition.alpha:
@@ -123,6 +144,10 @@ class _Writer:
         for letter, grading in zip(self.problem.coordinates, self.problem.gradings, strict=True):
             if not grading.uniform:
                 yield f"graded {letter}", words(_GRADED.format(letter))
+        for kind in dict.fromkeys(wall.kind for wall in self.scheme.walls.values()):
+            yield f"{kind} wall", words(_WALL_RULES[kind])
+        if self.problem.sources:
+            yield "at a source", words("The four nodes around it share its rate.")
         pieces = [piece for side in self.scheme.sides.values() for piece in side]
         if any(piece.kind == "periodic" for piece in pieces):
             yield "periodic sides", words("As the interior, with indices that wrap around.")
@@ -135,6 +160,8 @@ class _Writer:
 
     def truncation_lines(self, nodes: tuple[NodeClass, ...]) -> _Lines:
         yield "", words("Left minus right side of each equation at w = u, where all is smooth.")
+        if self.problem.walls:
+            yield "walls", words("Boxes that a wall cuts have larger errors, which are not shown.")
         if not all(grading.uniform for grading in self.problem.gradings):
             yield "graded axes", words(_GRADED_TRUNCATION)
         for node in nodes:
@@ -177,6 +204,29 @@ class _Writer:
         yield label, symbol + _EQUALS + self._math(datum.expr)
         if datum.on_axis is not None:
             yield "on the axis", symbol + _EQUALS + self._math(datum.on_axis)
+
+    def _wall_lines(self, wall: str, condition: Condition) -> _Lines:
+        """A wall's normal is found numerically, so a derived ψ is written in terms of it."""
+        u, value = name("u"), name("φ" if condition.kind == "dirichlet" else "ψ")
+        axes = self.problem.coordinates
+        normals = [subscript("n", letter, f"n{letter}") for letter in axes]
+        if condition.kind == "dirichlet":
+            left = u
+        elif self.scheme.kx.expr == self.scheme.ky.expr:
+            left = join(_SPACE, [name("k"), subscript("∂", "n", "∂n"), u])
+        else:
+            parts = ([normals[n], self._k(n), subscript("∂", a, f"∂{a}"), u] for n, a in enumerate(axes))
+            left = join(_PLUS, (join(_SPACE, part) for part in parts))
+        film = _PLUS + name("α") + _SPACE + u if condition.alpha else NOTHING
+        yield f"{wall}: {condition.kind}", left + film + _EQUALS + value
+        if condition.alpha:
+            yield from self._definition("", name("α"), condition.alpha)
+        if condition.value:
+            yield from self._definition("", value, condition.value)
+        else:
+            pairs = zip(self.scheme.fluxes, normals, strict=True)
+            inflow = join(_PLUS, (self._scaled(flux.expr, normal) for flux, normal in pairs))
+            yield "", value + _EQUALS + inflow + film + words(", with the exact u")
 
     def _condition(self, side: str, condition: Condition) -> Markup:
         if condition.kind == "axis":

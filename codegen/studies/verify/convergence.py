@@ -6,12 +6,14 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pfdgen.result import Result
 from pfdgen.runtime.errors import InputError
 from pfdgen.studies.runner import Grid, grid_text
 
 SCHEME_ORDER = 2.0
+_ERRATIC_SAFETY = 3
 
 
 @dataclass(frozen=True)
@@ -69,8 +71,13 @@ def order_of_changes(steps: Sequence[float], changes: Sequence[float]) -> float 
     return float(brentq(mismatch, -30, 30)) if mismatch(-30) < 0 < mismatch(30) else None
 
 
-def extrapolate(steps: Sequence[float], values: Sequence[float], noise: float) -> Extrapolation:
-    """Richardson's rule on the last three values. Changes within `noise` count as none."""
+def extrapolate(
+    steps: Sequence[float], values: Sequence[float], noise: float, erratic: bool = False
+) -> Extrapolation:
+    """Richardson's rule on the last three values. Changes within `noise` count as none.
+
+    Where shapes cut the cells the values are `erratic`, and one small change may be luck.
+    """
     steps, (coarse, middle, fine) = steps[-3:], values[-3:]
     spread = max(coarse, middle, fine) - min(coarse, middle, fine)
     if spread <= noise:
@@ -85,11 +92,15 @@ def extrapolate(steps: Sequence[float], values: Sequence[float], noise: float) -
 
     # An order above the scheme's own may be luck, so the error estimate does not rely on it.
     error = abs(remainder(min(order, SCHEME_ORDER)))
+    if erratic:
+        scales = [(h / steps[2]) ** SCHEME_ORDER for h in steps]
+        foretold = abs(middle - coarse) / (scales[0] - scales[1])
+        error = max(error, _ERRATIC_SAFETY * max(foretold, abs(remainder(SCHEME_ORDER))))
     return Extrapolation(fine, fine + remainder(order), order, error)
 
 
 def change_between(coarse: Result, fine: Result) -> dict[str, float]:
-    """The largest, root-mean-square and mean difference at the coarse nodes, by volume."""
+    """The largest, root-mean-square and mean difference at the body's coarse nodes, by volume."""
     from scipy.interpolate import make_interp_spline
 
     # Cubic, since the error of linear interpolation is as large as the difference sought.
@@ -98,6 +109,8 @@ def change_between(coarse: Result, fine: Result) -> dict[str, float]:
         positions = np.interp(wanted, nodes, np.arange(len(nodes)))
         if np.abs(positions - positions.round()).max() < 1e-6:
             values = values.take(positions.round().astype(int), axis)
+        elif np.isnan(values).any():
+            values = _local_cubic(nodes, values.swapaxes(0, axis), wanted).swapaxes(0, axis)
         else:
             degree = min(3, len(nodes) - 1)
             values = make_interp_spline(nodes, values, degree, axis=axis, check_finite=False)(
@@ -107,13 +120,31 @@ def change_between(coarse: Result, fine: Result) -> dict[str, float]:
     width, height = (np.convolve(np.diff(nodes), [0.5, 0.5]) for nodes in (coarse.x, coarse.y))
     if coarse.coordinates == "axisymmetric":
         width *= np.maximum(coarse.x, (coarse.x[1] - coarse.x[0]) / 4)
-    volume = np.outer(width / width.sum(), height / height.sum())
+    inside = ~np.isnan(difference)
+    if not inside.any():
+        return dict.fromkeys(("max", "rms", "mean"), math.nan)
+    difference, volume = difference[inside], np.outer(width / width.sum(), height / height.sum())[inside]
+    volume /= volume.sum()
     largest = float(difference.max())
     return {
         "max": largest,
         "rms": largest and largest * math.sqrt((volume * (difference / largest) ** 2).sum()),
         "mean": float((volume * difference).sum()),
     }
+
+
+def _local_cubic(
+    nodes: NDArray[np.float64], rows: NDArray[np.float64], wanted: NDArray[np.float64]
+) -> NDArray[np.float64]:
+    """Through the four nearest rows. A spline would spread a NaN along its whole length."""
+    count = min(4, len(nodes))
+    first = np.clip(np.searchsorted(nodes, wanted) - 2, 0, len(nodes) - count)
+    total = np.zeros((len(wanted), rows.shape[1]))
+    for own in range(count):
+        others = nodes[first + np.c_[np.delete(np.arange(count), own)]]
+        weights = ((wanted - others) / (nodes[first + own] - others)).prod(axis=0)
+        total += weights[:, None] * rows[first + own]
+    return total
 
 
 def rounding_level(grid: Grid, size: float) -> float:

@@ -6,7 +6,7 @@ solution, and so separates the error of the scheme from that of an iteration sto
 
 import tempfile
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Literal
 
@@ -14,6 +14,7 @@ import numpy as np
 
 from pfdgen.result import Result, load_result
 from pfdgen.runtime.errors import SetupError
+from pfdgen.runtime.model import SIDES
 from pfdgen.runtime.options import METHODS
 from pfdgen.studies.runner import Grid, Job, grid_text, run_solver, with_progress
 from pfdgen.studies.verify.convergence import (
@@ -30,7 +31,11 @@ MIN_ORDER = 1.8
 _BELOW_ROUNDING = 1e-16
 _ITERATION_SHARE = 0.1  # of the scheme's error
 _ORDER_SHIFT = 0.05
+_BALANCE = 1e-10  # the rounding error of a sum over the grid, relative to the largest
 _NEGLIGIBLE = 1e-7  # of the solution, where the scheme has no error to compare with
+# Walls cut each grid differently. That makes an order waver, and most of all the largest error's.
+_WAVERING = 0.4
+_LOCAL_ALLOWANCE = 0.3
 
 Verdict = Literal["order", "exact", "low-order", "iteration-error", "not-converged", "unresolved"]
 
@@ -48,6 +53,8 @@ class Row:
     norms: Mapping[str, float]
     order: Mapping[str, float | None]
     probes: tuple[float, ...]
+    outflow: Mapping[str, float]
+    integral: float
     iteration_error: float
     unresolved: tuple[str, ...]  # the data and figures, other than outflows, that are in doubt
     polluted: bool = False
@@ -55,7 +62,7 @@ class Row:
 
 @dataclass(frozen=True)
 class Series:
-    """One method on all the grids. `probes` are extrapolated only from clean solutions."""
+    """One method on all the grids. Figures are extrapolated only from clean solutions."""
 
     method: str
     rows: tuple[Row, ...]
@@ -63,12 +70,15 @@ class Series:
     verdict: Verdict
     message: str
     passed: bool
+    outflow: Mapping[str, Extrapolation] = field(default_factory=dict)
+    integral: Extrapolation | None = None
 
 
 @dataclass(frozen=True)
 class Verification:
     name: str
     has_exact: bool
+    walls: tuple[str, ...]
     parameters: Mapping[str, float]
     probes: tuple[tuple[float, float], ...]
     min_order: float
@@ -91,24 +101,29 @@ def verify(
         result = solve_to_result(folder, each)
         if k == 0:
             ideal = _require_converged(result)
-            sizes.append(float(np.abs(ideal.u).max()))
+            sizes.append(float(np.nanmax(np.abs(ideal.u))))
             levels.append(rounding_level(ideal.grid, sizes[-1]))
         columns[k].append(_row(result, ideal, previous.get(k), columns[k]))
         previous[k] = result
 
     scheme, *by_method = columns
     exact = _is_exact(scheme, levels, min_order)
-    series = []
+    series, walls = [], tuple(name for name in ideal.outflow if name not in SIDES)
     for method, rows in zip(methods, by_method, strict=True):
         if exact:
             noise = _NEGLIGIBLE * max(sizes)
             marked = [replace(row, polluted=not row.iteration_error <= noise) for row in rows]
         else:
             noise, marked = 0.0, _mark_polluted(rows, scheme)
-        series.append(_series(method, marked, exact, min_order, noise))
+        verdict, message = _judge(method, marked, exact, min_order, bool(walls))
+        if exact:
+            marked = [replace(row, order=dict.fromkeys(row.order)) for row in marked]
+        judged = Series(method, tuple(marked), (), verdict, message, verdict in ("order", "exact"))
+        series.append(_with_limits(judged, scheme, noise, erratic=bool(walls or ideal.regions)))
     return Verification(
         name=ideal.name,
         has_exact=ideal.error is not None,
+        walls=walls,
         parameters=ideal.parameters,
         probes=tuple(probe["at"] for probe in ideal.probes),
         min_order=min_order,
@@ -152,7 +167,9 @@ def _row(result: Result, ideal: Result, coarser: Result | None, before: Sequence
         norms=norms,
         order=order,
         probes=tuple(probe["u"] for probe in result.probes),
-        iteration_error=float(np.abs(result.u - ideal.u).max()),
+        outflow=result.outflow,
+        integral=result.body["integral"] if result.body else np.nan,
+        iteration_error=float(np.abs(result.u - ideal.u).max(where=~np.isnan(ideal.u), initial=0)),
         unresolved=tuple(name for name in result.unresolved if not name.startswith("outflow")),
     )
 
@@ -178,23 +195,43 @@ def _mark_polluted(rows: Sequence[Row], scheme: Sequence[Row]) -> list[Row]:
     return marked
 
 
-def _series(
-    method: str, rows: Sequence[Row], exact: bool, min_order: float, noise: float
-) -> Series:
-    verdict, message = _judge(method, rows, exact, min_order)
-    probes: tuple[Extrapolation, ...] = ()
-    clean = all(row.converged and not row.polluted for row in rows[-3:])
-    if len(rows) >= 3 and clean and verdict != "unresolved":
-        steps = [step(row.grid) for row in rows]
-        noise = max(noise, 2 * max(row.iteration_error for row in rows[-3:]))
-        histories = zip(*(row.probes for row in rows), strict=True)
-        probes = tuple(extrapolate(steps, values, noise) for values in histories)
-    if exact:
-        rows = [replace(row, order=dict.fromkeys(row.order)) for row in rows]
-    return Series(method, tuple(rows), probes, verdict, message, verdict in ("order", "exact"))
+def _with_limits(series: Series, scheme: Sequence[Row], noise: float, erratic: bool) -> Series:
+    rows = series.rows[-3:]
+    clean = all(row.converged and not row.polluted for row in rows)
+    if len(rows) < 3 or not clean or series.verdict == "unresolved":
+        return series
+    steps = [step(row.grid) for row in rows]
+    noise = max(noise, 2 * max(row.iteration_error for row in rows))
+    histories = zip(*(row.probes for row in rows), strict=True)
+
+    def total(values: list[float], ideal: list[float], size: float) -> Extrapolation:
+        stray = float(np.abs(np.subtract(values, ideal[-3:])).max())
+        return extrapolate(steps, values, max(2 * stray, _BALANCE * size), erratic)
+
+    largest = max(map(abs, rows[-1].outflow.values()))
+    return replace(
+        series,
+        probes=tuple(extrapolate(steps, values, noise, erratic) for values in histories),
+        outflow={
+            name: total([r.outflow[name] for r in rows], [r.outflow[name] for r in scheme], largest)
+            for name in rows[-1].outflow
+        },
+        integral=total(
+            [r.integral for r in rows], [r.integral for r in scheme], abs(rows[-1].integral)
+        ),
+    )
 
 
-def _judge(method: str, rows: Sequence[Row], exact: bool, min_order: float) -> tuple[Verdict, str]:
+def _sustained_order(rows: Sequence[Row], key: str, needed: float) -> float | None:
+    """The last order or, if that wavers a little short, its mean with the one before."""
+    last, before = rows[-1].order[key], rows[-2].order.get(key)
+    if last is None or before is None or not needed - _WAVERING <= last < needed:
+        return last
+    spans = -np.diff(np.log([step(row.grid) for row in rows[-3:]]))
+    return max(last, float(np.average([before, last], weights=spans)))
+
+
+def _judge(method: str, rows: Sequence[Row], exact: bool, min_order: float, walls: bool) -> tuple[Verdict, str]:
     has_exact = bool(rows[0].norms)
     if failed := [row for row in rows if not row.converged]:
         where = ", ".join(f"{grid_text(row.grid)} ({row.stop})" for row in failed)
@@ -215,19 +252,27 @@ def _judge(method: str, rows: Sequence[Row], exact: bool, min_order: float) -> t
         if has_exact:
             return "exact", "The scheme is exact to rounding here, so there is no order to measure."
         return "exact", "All the grids agree to rounding, so there is no order to measure."
-    judged = {key: rows[-1].order[key] for key in (("max", "l2") if has_exact else ("mean",))}
+    needed = dict.fromkeys(rows[-1].order, min_order)
+    orders = rows[-1].order
+    if walls:
+        needed["max"] -= _LOCAL_ALLOWANCE
+        orders = {key: _sustained_order(rows, key, needed[key]) for key in orders}
+    judged = {key: orders[key] for key in (("max", "l2") if has_exact else ("mean",))}
     seen = " and ".join(
         f"{'undefined' if order is None else f'{order:.2f}'} in the {key} "
         + ("norm" if has_exact else "change")
         for key, order in judged.items()
     )
-    if all(order is not None and order >= min_order for order in judged.values()):
-        local = rows[-1].order["max"]
-        if local is not None and local < min_order:
+    if all(order is not None and order >= needed[key] for key, order in judged.items()):
+        local = orders["max"]
+        if local is not None and local < needed["max"]:
             seen += f", but only {local:.2f} in the largest: u may be singular at some point"
         return "order", f"The observed order is {seen}."
     causes = "a given F or value that does not match u, " if has_exact else ""
+    causes += "a Robin wall with alpha h near k, " if walls else ""
+    target = f" ({needed['max']:g} in the max norm)" if walls and has_exact else ""
     return "low-order", (
-        f"The observed order is {seen}, short of {min_order:g}. Likely causes: {causes}grids too "
+        f"The observed order is {seen}, short of {min_order:g}{target}. "
+        f"Likely causes: {causes}grids too "
         "coarse, a singular corner, or a jump in the data that lies between grid lines."
     )

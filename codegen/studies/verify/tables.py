@@ -1,6 +1,7 @@
 """A Verification as tables."""
 
 import math
+from collections.abc import Sequence
 
 from pfdgen.studies.runner import grid_text
 from pfdgen.studies.tables import ABSENT, Table, figure, without_empty_notes
@@ -17,6 +18,8 @@ def verification_tables(study: Verification) -> list[Table]:
         tables.append(_norms(study, series))
         if study.probes:
             tables.append(_probes(study, series))
+        if study.walls:
+            tables.append(_totals(study, series))
     return tables
 
 
@@ -71,22 +74,45 @@ def _comparison(study: Verification) -> Table:
 
 
 def _probes(study: Verification, series: Series) -> Table:
-    styles = [_digits(limit) for limit in series.probes] or [".12g"] * len(study.probes)
-    rows = [(grid_text(row.grid), *map(figure, row.probes, styles)) for row in series.rows]
-    notes = []
-    if limits := series.probes:
+    return _history(
+        f"{study.name}, {series.method}: probes",
+        [f"u({x:.12g}, {y:.12g})" for x, y in study.probes],
+        {grid_text(row.grid): row.probes for row in series.rows},
+        series.probes,
+        "A probe that does not converge steadily is not extrapolated, and its error is the "
+        "spread of its last three values. Grids with a node at the probe do better.",
+    )
+
+
+def _totals(study: Verification, series: Series) -> Table:
+    names = [name for name, flow in series.rows[-1].outflow.items() if flow]
+    return _history(
+        f"{study.name}, {series.method}: the body's integral and outflows",
+        ["integral\nof u", *(f"outflow\n{name}" for name in names)],
+        {grid_text(r.grid): [r.integral, *(r.outflow[n] for n in names)] for r in series.rows},
+        [series.integral, *(series.outflow[name] for name in names)] if series.integral else [],
+        "A figure that does not converge steadily is not extrapolated, and its error is the "
+        "spread of its last three values.",
+    )
+
+
+def _history(
+    title: str,
+    headers: Sequence[str],
+    by_grid: dict[str, Sequence[float]],
+    limits: Sequence[Extrapolation],
+    if_unsteady: str,
+) -> Table:
+    styles = [_digits(limit) for limit in limits] or [".12g"] * len(headers)
+    rows = [(grid, *map(figure, values, styles)) for grid, values in by_grid.items()]
+    if limits:
         rows += [
             ("extrapolated", *map(figure, (each.limit for each in limits), styles)),
             ("order", *(figure(each.order, ".2f") if each.limit else ABSENT for each in limits)),
             (f"error of {rows[-1][0]}", *(figure(each.error, ".1e") for each in limits)),
         ]
-        if any(each.limit is None for each in limits):
-            notes.append(
-                "A probe that does not converge steadily is not extrapolated, and its error is the "
-                "spread of its last three values. Grids with a node at the probe do better."
-            )
-    headers = ("grid", *(f"u({x:.12g}, {y:.12g})" for x, y in study.probes))
-    return Table(f"{study.name}, {series.method}: probes", headers, tuple(rows), tuple(notes))
+    notes = (if_unsteady,) if any(each.limit is None for each in limits) else ()
+    return Table(title, ("grid", *headers), tuple(rows), notes)
 
 
 def _digits(probe: Extrapolation) -> str:

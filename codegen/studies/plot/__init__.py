@@ -1,0 +1,1 @@
+"""`pfdgen plot`: pictures of a result, and of a spec."""

@@ -1,0 +1,71 @@
+"""The edge of a spec's body as closed curves, found from its conditions alone."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from contourpy import contour_generator
+from numpy.typing import NDArray
+
+from pfdgen.spec.problem import SIDES, Problem
+
+Array = NDArray[np.float64]
+
+_SAMPLES = 600  # along an axis
+_BISECTIONS = 12
+_HAIR = 1e-7  # of the domain
+
+
+@dataclass(frozen=True)
+class Ring:
+    """A closed curve. Holes turn the other way from what they are holes in."""
+
+    points: Array  # a row for each, and the first again at the end
+    makers: NDArray[np.intp]  # the wall of each point, from 1, or 0 on a side with a condition
+
+    def stretches(self, wall: int) -> Iterator[Array]:
+        """Each reaches to the first point of the next, so that they leave no gaps."""
+        changes = np.flatnonzero(np.diff(self.makers == wall, prepend=False, append=False))
+        for start, stop in changes.reshape(-1, 2):
+            yield self.points[start : stop + 1]
+
+
+def wall_at(problem: Problem, x: Array, y: Array) -> NDArray[np.intp]:
+    """0 within all the walls, and elsewhere the number, from 1, of the first that excludes it."""
+    number = np.zeros(np.broadcast_shapes(x.shape, y.shape), np.intp)
+    for each, wall in reversed(list(enumerate(problem.walls, 1))):
+        number[problem.evaluate(wall.excluded, x, y) > 0] = each
+    return number
+
+
+def trace_outline(problem: Problem) -> list[Ring]:
+    """Samples find the edge, and bisection between them makes it smooth."""
+    axes = [_samples(*ends) for ends in problem.bounds]
+    inside = np.pad(wall_at(problem, axes[0][1:-1, None], axes[1][None, 1:-1]) == 0, 1)
+    curves = [np.asarray(c) for c in contour_generator(z=inside.T.astype(float)).lines(0.5)]
+    if not curves:
+        return []
+    # Each point is halfway between two samples, of which one is inside.
+    middles = np.concatenate(curves).T
+    low, high = np.floor(middles).astype(int), np.ceil(middles).astype(int)
+    near, far = (
+        np.array([nodes[index] for nodes, index in zip(axes, ends, strict=True)])
+        for ends in np.where(inside[low[0], low[1]], (low, high), (high, low))
+    )
+    least, most = np.array(problem.bounds).T[:, :, None]
+    beyond = np.stack([far < least, far > most], axis=1).reshape(4, -1)
+    for _ in range(_BISECTIONS):
+        middle = (near + far) / 2
+        within = (wall_at(problem, *middle) == 0) | beyond.any(axis=0)
+        near, far = np.where(within, middle, near), np.where(within, far, middle)
+    given = [problem.sides[side][0].kind != "walls" for side in SIDES]
+    makers = np.where(beyond[given].any(axis=0), 0, wall_at(problem, *far))
+    cuts = np.cumsum([len(curve) for curve in curves])[:-1]
+    points = np.clip(near, least, most).T
+    return list(map(Ring, np.split(points, cuts), np.split(makers, cuts)))
+
+
+def _samples(low: float, high: float) -> Array:
+    """The first and the last lie just outside the domain."""
+    hair = _HAIR * (high - low)
+    return np.concatenate([[low - hair], np.linspace(low + hair, high - hair, _SAMPLES), [high + hair]])

@@ -1,0 +1,167 @@
+"""Draw a spec before any solve: its body, conditions and points, and the data that vary."""
+
+import itertools
+from collections.abc import Iterator
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.colors import LogNorm, Normalize
+from matplotlib.figure import Figure
+from matplotlib.patches import PathPatch
+
+from pfdgen.runtime.errors import InputError
+from pfdgen.spec.problem import SIDES, Formula, Piece, Problem, X, Y
+from pfdgen.studies.plot.outline import Array, Ring, trace_outline, wall_at
+from pfdgen.studies.plot.panels import (
+    Frame, Panel, body_patch, draw_map, frame_of, limits_of, map_axes,
+)
+from pfdgen.studies.show.markup import name, typeset
+from pfdgen.symbolic.printing import user_names
+
+_PIXELS = 601
+_LONGEST_FORMULA = 30
+_DASHES = {"dirichlet": "-", "neumann": ":", "robin": "--", "axis": "-.", "periodic": (0, (6, 1))}
+
+
+def spec_figure(problem: Problem, stretch: bool = False) -> Figure:
+    rings = trace_outline(problem)
+    if not rings:
+        raise InputError(
+            f"{problem.file}: walls: the body is empty, or too thin to draw: no point that was "
+            "tried is within every 'keep' and outside every 'remove'"
+        )
+    frame = frame_of(*problem.bounds, problem.coordinates, stretch)
+    x, y = np.meshgrid(*(_inner(*ends) for ends in problem.bounds), indexing="ij", sparse=True)
+    panels, constants = _data(problem, x, y)
+    figure, (sketch, *maps) = map_axes(frame, ["body and conditions", *(p.title for p in panels)])
+    body = body_patch(sketch, frame, rings, facecolor="0.92", edgecolor="0.5", lw=0.5, zorder=0.5)
+    _draw_regions(sketch, frame, problem, x, y, body)
+    _draw_conditions(sketch, frame, problem, rings)
+    _draw_points(sketch, frame, problem)
+    for axes, panel in zip(maps, panels, strict=True):
+        outline = body_patch(axes, frame, rings, fill=False, zorder=2.5)
+        draw_map(axes, frame, panel, len(panels) + 1, outline)
+    # Below the figure, which grows to hold it when it is saved.
+    legend = figure.legend(
+        loc="upper center", bbox_to_anchor=(0.5, 0), fontsize="small", handlelength=3, frameon=False
+    )
+    for text in legend.get_texts():
+        text.set_parse_math(False)
+    title = [problem.name, *constants] + ["axes not to scale"] * frame.stretched
+    figure.suptitle(", ".join(title), parse_math=False)
+    return figure
+
+
+def _inner(low: float, high: float) -> Array:
+    hair = 1e-7 * (high - low)
+    return np.linspace(low + hair, high - hair, _PIXELS)
+
+
+def _data(problem: Problem, x: Array, y: Array) -> tuple[list[Panel], list[str]]:
+    """A map of each coefficient that varies over the body, and the values of the others."""
+    along = [f"k{letter}" for letter in problem.coordinates]
+    same = problem.kx.expr == problem.ky.expr
+    ks = [("k", problem.kx)] if same else zip(along, (problem.kx, problem.ky), strict=True)
+    panels, constants, inside = [], [], wall_at(problem, x, y) == 0
+    for title, formula in [*ks, ("q", problem.q), ("F", problem.source)]:
+        if formula is None or formula.expr.free_symbols - {X, Y, *problem.defaults}:
+            continue
+        values = problem.evaluate(formula.expr, x, y)
+        seen = values[inside & np.isfinite(values)]
+        if seen.size and np.ptp(seen) == 0:
+            constants += [f"{title} = {seen[0]:g}"] if seen[0] or title[0] == "k" else []
+            continue
+        low, high = limits_of(seen)
+        scale = LogNorm if title[0] == "k" and 0 < 100 * low < high else Normalize
+        panels.append(Panel(title, np.clip(values, low, high), "cividis", (low, high), scale))
+    return panels, constants
+
+
+def _draw_regions(
+    axes: Axes, frame: Frame, problem: Problem, x: Array, y: Array, body: PathPatch
+) -> None:
+    colours = itertools.cycle(colormaps["Set3"]([0, 5, 2, 6, 3, 4, 9, 11]))
+    picture = np.zeros((y.size, x.size, 4))
+    for region, colour in zip(problem.regions, colours, strict=False):
+        picture[problem.evaluate(region.where, x, y).T > 0] = colour
+        axes.fill([], [], color=colour, label=f"region {region.name}")
+    if problem.regions:
+        extent = tuple(frame.ends.ravel())
+        axes.imshow(picture, origin="lower", aspect="auto", extent=extent, zorder=1).set_clip_path(body)
+
+
+def _draw_conditions(axes: Axes, frame: Frame, problem: Problem, rings: list[Ring]) -> None:
+    edges = [
+        (wall.name, wall.condition, [part for ring in rings for part in ring.stretches(number)])
+        for number, wall in enumerate(problem.walls, 1)
+    ]
+    edges += [
+        (side, piece, list(_along_side(problem, side, piece)))
+        for side in SIDES
+        for piece in problem.sides[side]
+    ]
+    for number, (label, piece, curves) in enumerate(e for e in edges if e[2] or e[0] not in SIDES):
+        missing = piece.kind == "walls"
+        lines = LineCollection(
+            [curve / frame.units for curve in curves],
+            colors="red" if missing else f"C{(0, 1, 2, 4, 5, 6, 9, 8)[number % 8]}",
+            linewidths=5 if missing else 2.5,
+            linestyles=[_DASHES.get(piece.kind, "-")],
+            label=f"{label}: {_condition_text(problem, piece)}" + " (not on the edge)" * (not curves),
+            clip_on=False,
+            zorder=3,
+        )
+        axes.add_collection(lines, autolim=False)
+
+
+def _along_side(problem: Problem, side: str, piece: Piece) -> Iterator[Array]:
+    """Where the piece bounds the body. For a side left to the walls: where none of them does."""
+    normal, end = divmod(SIDES.index(side), 2)
+    span = problem.bounds[1 - normal]
+    if piece.span:
+        span = _number(problem, piece.span[0]), _number(problem, piece.span[1])
+    points = np.array([_inner(*span)] * 2)
+    points[normal] = _inner(*problem.bounds[normal])[-end]
+    bounds = wall_at(problem, *points) == 0
+    if piece.kind == "walls":
+        beyond = points.copy()
+        beyond[normal] = 2 * problem.bounds[normal][end] - points[normal]
+        bounds &= wall_at(problem, *beyond) == 0
+    for start, stop in np.flatnonzero(np.diff(bounds, prepend=False, append=False)).reshape(-1, 2):
+        if stop - start > 1:
+            yield points.T[[start, stop - 1]]
+
+
+def _condition_text(problem: Problem, piece: Piece) -> str:
+    if piece.kind in ("axis", "periodic", "walls"):
+        return "NO CONDITION" if piece.kind == "walls" else piece.kind
+    value = _formula_text(problem, piece.value) if piece.value else "0"
+    alpha = f", alpha = {_formula_text(problem, piece.alpha) if piece.alpha else 1}"
+    value = "from u" if problem.exact and not piece.value else f"= {value}"
+    return f"{piece.kind}{alpha if piece.kind == 'robin' else ''}, value {value}"
+
+
+def _formula_text(problem: Problem, formula: Formula) -> str:
+    if formula.expr.free_symbols <= problem.defaults.keys():
+        return f"{_number(problem, formula):g}"
+    names = user_names(problem)
+    text = typeset(formula.expr, {symbol: name(text) for symbol, text in names.items()}).text
+    return text if len(text) <= _LONGEST_FORMULA else text[: _LONGEST_FORMULA - 1] + "…"
+
+
+def _number(problem: Problem, formula: Formula) -> float:
+    return float(problem.evaluate(formula.expr, 0, 0))
+
+
+def _draw_points(axes: Axes, frame: Frame, problem: Problem) -> None:
+    sources = [(_number(problem, s.x), _number(problem, s.y)) for s in problem.sources]
+    for label, points, style in (("source", sources, "r*"), ("probe", problem.probes, "ko")):
+        if points:
+            x, y = (np.array(points) / frame.units).T
+            size = 11 if label == "source" else 4
+            axes.plot(x, y, style, markersize=size, label=label, clip_on=False, zorder=4)
+    for source, at in zip(problem.sources, sources, strict=True):
+        rate, (x, y) = f"{_number(problem, source.rate):g}", at / frame.units
+        axes.annotate(rate, (x, y), (6, 4), textcoords="offset points", size="small")

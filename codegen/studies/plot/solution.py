@@ -1,0 +1,150 @@
+"""Draw a result: the solution and, where it is known, the exact one and the error."""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.patches import PathPatch
+from matplotlib.ticker import MaxNLocator
+from numpy.typing import NDArray
+
+from pfdgen.result import Result
+from pfdgen.runtime.errors import InputError
+from pfdgen.runtime.results.gaps import extrapolate_once, fill_nearest
+from pfdgen.spec import Problem, SpecError
+from pfdgen.spec.problem import SIDES
+from pfdgen.spec.reader import parse_spec
+from pfdgen.studies.pictures import ISOLINES
+from pfdgen.studies.plot.flow import draw_arrows, draw_flux_lines
+from pfdgen.studies.plot.outline import Array, trace_outline
+from pfdgen.studies.plot.panels import (
+    Frame, Panel, body_patch, draw_map, frame_of, limits_of, map_axes, surface_figure,
+)
+from pfdgen.studies.runner import grid_text
+
+_MAP_NODES = 801  # along an axis: more than a panel has pixels
+_SURFACE_NODES = 81
+
+
+def solution_figure(
+    result: Result,
+    surface: bool = False,
+    stretch: bool = False,
+    isolines: int = ISOLINES,
+    flux: str | None = None,
+) -> Figure:
+    """`flux` is "lines" or "arrows". It and the isolines are for maps."""
+    most = _SURFACE_NODES if surface else _MAP_NODES
+    rows, columns = (_sample(nodes, most) for nodes in (result.x, result.y))
+    x, y = result.x[rows], result.y[columns]
+    panels = _panels(result, x, y, result.u[np.ix_(rows, columns)])
+    frame = frame_of(x, y, "rz" if result.coordinates == "axisymmetric" else "xy", stretch)
+    if surface:
+        figure = surface_figure(panels, x, y, frame)
+    else:
+        rings = trace_outline(_problem(result)) if result.outflow.keys() - SIDES else []
+        figure, maps = map_axes(frame, [panel.title for panel in panels])
+        for axes, panel in zip(maps, panels, strict=True):
+            body = body_patch(axes, frame, rings, fill=False, zorder=2.5) if rings else None
+            values = _as_image(x, y, _continued(panel.values) if body else panel.values)
+            draw_map(axes, frame, replace(panel, values=values), len(panels), body)
+            if isolines and panel.colours == "viridis":
+                _draw_isolines(axes, frame, values, panel.limits, isolines, body)
+        if flux:
+            components = (_as_image(x, y, part[np.ix_(rows, columns)]) for part in _flux(result))
+            (draw_arrows if flux == "arrows" else draw_flux_lines)(maps[0], frame, *components)
+    title = [result.name, grid_text(result.grid)]
+    title += [] if result.converged else [f"NOT CONVERGED ({result.stop})"]
+    title += ["axes not to scale"] if frame.stretched else []
+    figure.suptitle(", ".join(title), parse_math=False)
+    return figure
+
+
+def exact_solution(result: Result, x: Array, y: Array) -> Array | None:
+    """The u of the result's own spec, with the parameters that it was solved with."""
+    if result.error is None or (problem := _problem(result)).exact is None:
+        return None
+    return problem.evaluate(problem.exact.expr, x[:, None], y[None, :])
+
+
+def _problem(result: Result) -> Problem:
+    try:
+        return parse_spec(result.spec, result.name, "spec").with_defaults(result.parameters)
+    except SpecError as error:
+        raise InputError(f"cannot read the spec stored in the result: {error}") from error
+
+
+def _flux(result: Result) -> tuple[Array, Array]:
+    if result.flux_x is None or result.flux_y is None:
+        raise InputError("this result has no flux to draw: solve again with --flux")
+    return result.flux_x, result.flux_y
+
+
+def _sample(nodes: Array, most: int) -> NDArray[np.intp]:
+    """The indices of all the nodes or of evenly spread ones, both ends among them."""
+    indices = np.arange(len(nodes))
+    if len(nodes) <= most:
+        return indices
+    even = np.linspace(nodes[0], nodes[-1], most)
+    return np.unique(np.interp(even, nodes, indices).round().astype(np.intp))
+
+
+def _continued(values: Array) -> Array:
+    """A field that goes on beyond the walls, so that they, and not the cells, can bound it."""
+    padded = np.pad(values, 1, constant_values=np.nan)
+    for _ in range(2):
+        extrapolate_once(padded)
+        padded[[0, -1]] = padded[:, [0, -1]] = np.nan
+    fill_nearest(padded)
+    return padded[1:-1, 1:-1]
+
+
+def _as_image(x: Array, y: Array, values: Array) -> Array:
+    """An image has equal pixels, so the values along a graded axis are interpolated."""
+    for axis, nodes in enumerate((x, y)):
+        even = np.linspace(nodes[0], nodes[-1], len(nodes))
+        if np.abs(nodes - even).max() > (nodes[-1] - nodes[0]) / _MAP_NODES / 2:
+            along = partial(np.interp, np.linspace(nodes[0], nodes[-1], _MAP_NODES), nodes)
+            values = np.apply_along_axis(along, axis, values)
+    return values
+
+
+def _panels(result: Result, x: Array, y: Array, u: Array) -> list[Panel]:
+    exact = exact_solution(result, x, y)
+    if exact is None or result.error is None:
+        return [Panel("computed u", u, "viridis", limits_of(u))]
+    exact = np.where(np.isnan(u), np.nan, exact)
+    limits, error = limits_of(np.stack([u, exact])), u - exact
+    # The summary has seen every node, and the sample may have missed the worst.
+    largest = result.error["max"]
+    reach = largest if 0 < largest < np.inf else max(map(abs, limits_of(error)))
+    return [
+        Panel("computed u", u, "viridis", limits),
+        Panel("exact u", exact, "viridis", limits),
+        Panel(f"error, at most {largest:.2e}", error, "coolwarm", (-reach, reach)),
+    ]
+
+
+def _draw_isolines(
+    axes: Axes,
+    frame: Frame,
+    values: Array,
+    limits: tuple[float, float],
+    count: int,
+    body: PathPatch | None,
+) -> None:
+    """At round values. One at an end of the range would trace the noise along a fixed side."""
+    (low, high), finite = limits, values[np.isfinite(values)]
+    margin = 1e-3 * (high - low)
+    if not finite.size or np.ptp(finite) < margin:
+        return
+    ticks = np.asarray(MaxNLocator(count + 1, steps=[1, 2, 2.5, 5, 10]).tick_values(low, high))
+    levels = ticks[(low + margin < ticks) & (ticks < high - margin)]
+    if levels.size:
+        x, y = (np.linspace(*ends, n) for ends, n in zip(frame.ends, values.shape, strict=True))
+        style = {"colors": "black", "linewidths": 0.5, "linestyles": "solid", "alpha": 0.55}
+        lines = axes.contour(x, y, values.T, levels, **style)
+        if body:
+            lines.set_clip_path(body)
