@@ -57,7 +57,9 @@ def command(
         figure = spec_figure(problem.with_defaults(values), stretch)
     else:
         if assignments:
-            raise click.UsageError("--set is for a spec: a result has the values it was solved with")
+            raise click.UsageError(
+                "--set is for a spec: a result has the values it was solved with"
+            )
         if surface and on_maps:
             raise click.UsageError("--isolines and --flux are drawn on maps: leave out --surface")
         count = ISOLINES if isolines is None else isolines

@@ -10,7 +10,7 @@ _ARROWS = 24  # along the longer side
 
 
 def draw_flux_lines(axes: Axes, frame: Frame, flux_x: Array, flux_y: Array) -> None:
-    x, y = (np.linspace(*ends, n) for ends, n in zip(frame.ends, flux_x.shape, strict=True))
+    x, y = frame.pixels(flux_x)
     along_x, along_y = _scaled(frame, flux_x, flux_y)
     density = np.maximum(1.1 * np.array([1, frame.ratio]) / max(1, frame.ratio), 0.3)
     axes.streamplot(
@@ -26,7 +26,7 @@ def draw_arrows(axes: Axes, frame: Frame, flux_x: Array, flux_y: Array) -> None:
         np.unique(((np.arange(count) + 0.5) / count * (n - 1)).round().astype(int))
         for count, n in zip(counts, flux_x.shape, strict=True)
     )
-    x, y = (np.linspace(*ends, n) for ends, n in zip(frame.ends, flux_x.shape, strict=True))
+    x, y = frame.pixels(flux_x)
     on_page = _scaled(frame, flux_x, flux_y)[:, i][:, :, j]
     on_page *= (shape / np.diff(frame.ends)[:, 0])[:, None, None]
     size = np.hypot(*on_page)

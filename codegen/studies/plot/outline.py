@@ -68,4 +68,6 @@ def trace_outline(problem: Problem) -> list[Ring]:
 def _samples(low: float, high: float) -> Array:
     """The first and the last lie just outside the domain."""
     hair = _HAIR * (high - low)
-    return np.concatenate([[low - hair], np.linspace(low + hair, high - hair, _SAMPLES), [high + hair]])
+    return np.concatenate(
+        [[low - hair], np.linspace(low + hair, high - hair, _SAMPLES), [high + hair]]
+    )

@@ -44,18 +44,27 @@ class Frame:
     def stacked(self) -> bool:
         return self.ratio < 0.4
 
+    def pixels(self, image: Array) -> tuple[Array, Array]:
+        """The coordinates of values that are equally spaced over the domain."""
+        (x0, x1), (y0, y1) = self.ends
+        return np.linspace(x0, x1, image.shape[0]), np.linspace(y0, y1, image.shape[1])
+
     def width(self, count: int) -> float:
         """Of each of so many maps, in inches."""
         return 7.5 if self.stacked else min(2.4 if count > 1 else 5.5, 4.5 / self.ratio)
 
 
-def frame_of(x: Sequence[float] | Array, y: Sequence[float] | Array, names: Sequence[str], stretch: bool) -> Frame:
+def frame_of(
+    x: Sequence[float] | Array, y: Sequence[float] | Array, names: Sequence[str], stretch: bool
+) -> Frame:
     ends = np.array([[x[0], x[-1]], [y[0], y[-1]]])
     ratio = float((y[-1] - y[0]) / (x[-1] - x[0]))
     stretch = stretch or not 1 / _THINNEST <= ratio <= _THINNEST
     (x_unit, x_label), (y_unit, y_label) = map(_unit, ends, names)
     units = np.array([x_unit, y_unit])
-    return Frame(ends / units[:, None], units, (x_label, y_label), 0.75 if stretch else ratio, stretch)
+    return Frame(
+        ends / units[:, None], units, (x_label, y_label), 0.75 if stretch else ratio, stretch
+    )
 
 
 def _unit(ends: Array, name: str) -> tuple[float, str]:

@@ -15,7 +15,13 @@ from pfdgen.runtime.errors import InputError
 from pfdgen.spec.problem import SIDES, Formula, Piece, Problem, X, Y
 from pfdgen.studies.plot.outline import Array, Ring, trace_outline, wall_at
 from pfdgen.studies.plot.panels import (
-    Frame, Panel, body_patch, draw_map, frame_of, limits_of, map_axes,
+    Frame,
+    Panel,
+    body_patch,
+    draw_map,
+    frame_of,
+    limits_of,
+    map_axes,
 )
 from pfdgen.studies.show.markup import name, typeset
 from pfdgen.symbolic.printing import user_names
@@ -88,8 +94,9 @@ def _draw_regions(
         picture[problem.evaluate(region.where, x, y).T > 0] = colour
         axes.fill([], [], color=colour, label=f"region {region.name}")
     if problem.regions:
-        extent = tuple(frame.ends.ravel())
-        axes.imshow(picture, origin="lower", aspect="auto", extent=extent, zorder=1).set_clip_path(body)
+        x0, x1, y0, y1 = frame.ends.ravel()
+        image = axes.imshow(picture, origin="lower", aspect="auto", extent=(x0, x1, y0, y1))
+        image.set(clip_path=body, zorder=1)
 
 
 def _draw_conditions(axes: Axes, frame: Frame, problem: Problem, rings: list[Ring]) -> None:
@@ -109,7 +116,8 @@ def _draw_conditions(axes: Axes, frame: Frame, problem: Problem, rings: list[Rin
             colors="red" if missing else f"C{(0, 1, 2, 4, 5, 6, 9, 8)[number % 8]}",
             linewidths=5 if missing else 2.5,
             linestyles=[_DASHES.get(piece.kind, "-")],
-            label=f"{label}: {_condition_text(problem, piece)}" + " (not on the edge)" * (not curves),
+            label=f"{label}: {_condition_text(problem, piece)}"
+            + " (not on the edge)" * (not curves),
             clip_on=False,
             zorder=3,
         )

@@ -18,9 +18,17 @@ from pfdgen.spec.problem import SIDES
 from pfdgen.spec.reader import parse_spec
 from pfdgen.studies.pictures import ISOLINES
 from pfdgen.studies.plot.flow import draw_arrows, draw_flux_lines
-from pfdgen.studies.plot.outline import Array, trace_outline
+from pfdgen.studies.plot.outline import Array, Ring, trace_outline
+from pfdgen.spec.lookups import lookups_in
 from pfdgen.studies.plot.panels import (
-    Frame, Panel, body_patch, draw_map, frame_of, limits_of, map_axes, surface_figure,
+    Frame,
+    Panel,
+    body_patch,
+    draw_map,
+    frame_of,
+    limits_of,
+    map_axes,
+    surface_figure,
 )
 from pfdgen.studies.runner import grid_text
 
@@ -44,7 +52,7 @@ def solution_figure(
     if surface:
         figure = surface_figure(panels, x, y, frame)
     else:
-        rings = trace_outline(_problem(result)) if result.outflow.keys() - SIDES else []
+        rings = _outline(result)
         figure, maps = map_axes(frame, [panel.title for panel in panels])
         for axes, panel in zip(maps, panels, strict=True):
             body = body_patch(axes, frame, rings, fill=False, zorder=2.5) if rings else None
@@ -66,7 +74,17 @@ def exact_solution(result: Result, x: Array, y: Array) -> Array | None:
     """The u of the result's own spec, with the parameters that it was solved with."""
     if result.error is None or (problem := _problem(result)).exact is None:
         return None
-    return problem.evaluate(problem.exact.expr, x[:, None], y[None, :])
+    u = problem.exact.expr
+    return None if lookups_in(u) else problem.evaluate(u, x[:, None], y[None, :])
+
+
+def _outline(result: Result) -> list[Ring]:
+    """Empty if the cells must bound the body, since a result does not hold its data."""
+    if not result.outflow.keys() - SIDES:
+        return []
+    problem = _problem(result)
+    from_data = any(lookups_in(wall.excluded) for wall in problem.walls)
+    return [] if from_data else trace_outline(problem)
 
 
 def _problem(result: Result) -> Problem:
@@ -143,8 +161,9 @@ def _draw_isolines(
     ticks = np.asarray(MaxNLocator(count + 1, steps=[1, 2, 2.5, 5, 10]).tick_values(low, high))
     levels = ticks[(low + margin < ticks) & (ticks < high - margin)]
     if levels.size:
-        x, y = (np.linspace(*ends, n) for ends, n in zip(frame.ends, values.shape, strict=True))
-        style = {"colors": "black", "linewidths": 0.5, "linestyles": "solid", "alpha": 0.55}
-        lines = axes.contour(x, y, values.T, levels, **style)
+        x, y = frame.pixels(values)
+        lines = axes.contour(
+            x, y, values.T, levels, colors="black", linewidths=0.5, linestyles="solid", alpha=0.55
+        )
         if body:
             lines.set_clip_path(body)

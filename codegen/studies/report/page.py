@@ -129,7 +129,11 @@ def _solution_tables(result: Result) -> list[Table]:
         return tables
     if result.probes:
         points = tuple(
-            ("({:g}, {:g})".format(*probe["at"]), figure(probe["u"], ".8g"), "({:.4g}, {:.4g})".format(*probe["flux"]))
+            (
+                "({:g}, {:g})".format(*probe["at"]),
+                figure(probe["u"], ".8g"),
+                "({:.4g}, {:.4g})".format(*probe["flux"]),
+            )
             for probe in result.probes
         )
         tables.append(Table("Probes", ("point", "u", "−k grad u"), points))

@@ -114,7 +114,8 @@ def _name_polygons(
     expr: sympy.Basic, names: Mapping[sympy.Symbol, Markup]
 ) -> tuple[sympy.Basic, Mapping[sympy.Symbol, Markup]]:
     """Each condition of a polygon becomes a symbol, whose name lists its vertices."""
-    conditions, names = {}, dict(names)
+    conditions: dict[sympy.Basic, sympy.Basic] = {}
+    names = dict(names)
     for relation in sorted(expr.atoms(sympy.Rel), key=sympy.default_sort_key):
         for shape in (side for side in relation.args if isinstance(side, Polygon)):
             symbol = sympy.Symbol(f"polygon{len(conditions)}")

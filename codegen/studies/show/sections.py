@@ -126,7 +126,9 @@ class _Writer:
             yield f"{kind} source", words("rate ") + self._math(source.rate.expr) + at
         for wall, condition in self.scheme.walls.items():
             yield from self._wall_lines(wall, condition)
-        if left := [side for side, pieces in self.scheme.sides.items() if pieces[0].kind == "walls"]:
+        if left := [
+            side for side, pieces in self.scheme.sides.items() if pieces[0].kind == "walls"
+        ]:
             yield "left to the walls", words(", ".join(left))
         for side, conditions in self.scheme.sides.items():
             for condition in conditions if side not in left else ():
@@ -215,7 +217,9 @@ class _Writer:
         elif self.scheme.kx.expr == self.scheme.ky.expr:
             left = join(_SPACE, [name("k"), subscript("∂", "n", "∂n"), u])
         else:
-            parts = ([normals[n], self._k(n), subscript("∂", a, f"∂{a}"), u] for n, a in enumerate(axes))
+            parts = (
+                [normals[n], self._k(n), subscript("∂", a, f"∂{a}"), u] for n, a in enumerate(axes)
+            )
             left = join(_PLUS, (join(_SPACE, part) for part in parts))
         film = _PLUS + name("α") + _SPACE + u if condition.alpha else NOTHING
         yield f"{wall}: {condition.kind}", left + film + _EQUALS + value

@@ -123,7 +123,10 @@ def change_between(coarse: Result, fine: Result) -> dict[str, float]:
     inside = ~np.isnan(difference)
     if not inside.any():
         return dict.fromkeys(("max", "rms", "mean"), math.nan)
-    difference, volume = difference[inside], np.outer(width / width.sum(), height / height.sum())[inside]
+    difference, volume = (
+        difference[inside],
+        np.outer(width / width.sum(), height / height.sum())[inside],
+    )
     volume /= volume.sum()
     largest = float(difference.max())
     return {

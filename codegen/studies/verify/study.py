@@ -231,7 +231,9 @@ def _sustained_order(rows: Sequence[Row], key: str, needed: float) -> float | No
     return max(last, float(np.average([before, last], weights=spans)))
 
 
-def _judge(method: str, rows: Sequence[Row], exact: bool, min_order: float, walls: bool) -> tuple[Verdict, str]:
+def _judge(
+    method: str, rows: Sequence[Row], exact: bool, min_order: float, walls: bool
+) -> tuple[Verdict, str]:
     has_exact = bool(rows[0].norms)
     if failed := [row for row in rows if not row.converged]:
         where = ", ".join(f"{grid_text(row.grid)} ({row.stop})" for row in failed)
