@@ -12,7 +12,7 @@ import pfdgen
 from pfdgen.runtime.errors import InputError
 from pfdgen.spec import read_spec
 from pfdgen.studies.export import export_system
-from pfdgen.studies.plot import solution_figure
+from pfdgen.studies.plot.solution import solution_figure
 from pfdgen.studies.runner import Job
 from pfdgen.studies.show.sections import describe_scheme
 from pfdgen.studies.verify.convergence import change_between
