@@ -172,7 +172,7 @@ MISTAKES = [
     ("4 + x*y", "-2", 6, "k", "negative, -2 at x = 2, y = 1.25"),
     ("4 + x*y", "", 6, "k", "no value"),
     ("4 + x*y", "{x: 1}", 6, "k", "'y' is missing"),
-    ("4 + x*y", "{x: max(1, x), y: 1}", 6, "k.x", "in quotes"),
+    ("4 + x*y", "{x: max(1, x, y: 1}", 6, "k.x", "in quotes"),
     ("4 + x*y", "!!python/name:os.getcwd", 6, "k", "tags"),
     ("k: 4", "k = 4", 6, "k", "key: value"),
     ("F: 1e-6", "F: 1\nf: 2", 8, "f", "repeated from line 7"),
@@ -237,6 +237,12 @@ def test_a_mistake_names_its_place_and_cause(read, old, new, line, key, words):
 def test_mistakes_about_the_axis(read, old, new, words):
     with pytest.raises(SpecError, match=words):
         read(CYLINDER.replace(old, new))
+
+
+def test_a_call_that_yaml_splits_at_its_commas_is_read_as_meant(read):
+    problem = read(CLEAN.replace("4 + x*y", "{x: max(1, x), y: 1}"))
+    quoted = read(CLEAN.replace("4 + x*y", '{x: "max(1, x)", y: 1}'))
+    assert meaning(problem) == meaning(quoted) and problem.kx.expr.subs(X, 3) == 3
 
 
 def test_unreadable_files(read, tmp_path):
