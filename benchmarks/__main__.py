@@ -13,7 +13,7 @@ from pfdgen.studies.environment import describe_environment
 _BENCHMARKS: dict[str, Callable[..., speed.Rows]] = {
     benchmark.__name__: benchmark
     for benchmark in (
-        *(speed.rough, speed.smooth, speed.small, speed.stretched, speed.growth),
+        *(speed.rough, speed.smooth, speed.small, speed.stretched, speed.shaped, speed.growth),
         *(pictures.pictures, speed.parallel, speed.sizes, speed.course, speed.bandwidth),
         *(costs.memory, costs.startup, builds.builds),
     )

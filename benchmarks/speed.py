@@ -36,6 +36,11 @@ def stretched(shop: Workshop) -> Rows:
     return races(shop, [("laminate", (500, 500)), ("variant08", (2000, 50))])
 
 
+def shaped(shop: Workshop) -> Rows:
+    """Bodies with walls on one core: seconds (iterations), and how many times as fast we are"""
+    return _races(shop, [(spec, (1000, 1000)) for spec in ("course_ellipse", "cooled", "cored")])
+
+
 def growth(shop: Workshop) -> Rows:
     """Set-up plus solve on one core: nanoseconds a node (iterations)"""
     grids = [(size, size) for size in (500, 1000, 2000, 4000)]

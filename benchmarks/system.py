@@ -10,7 +10,10 @@ from pfdgen.runtime.parallel.world import World
 
 
 def write_system(build: Path, grid: tuple[int, int], path: Path) -> None:
-    """The counts nx and ny, then the diagonal, west links, south links, b and V of the unknowns."""
+    """The counts nx and ny, then the diagonal, west links, south links, b and V of the unknowns.
+
+    The peers need a rectangle, so each other node in it gets the equation w = 0, with no links.
+    """
     model = read_model(build)
     system = assemble_system(
         build, model, World(None), grid, model.parameters, threads=1, ghost=1, bytes_per_node=64
@@ -18,13 +21,16 @@ def write_system(build: Path, grid: tuple[int, int], path: Path) -> None:
     diagonal = system.diagonal()
     rows, columns = (np.flatnonzero(diagonal.any(axis=axis)) for axis in (1, 0))
     unknowns = slice(rows[0], rows[-1] + 1), slice(columns[0], columns[-1] + 1)
-    if model.periodic(0) or model.periodic(1) or not diagonal[unknowns].all():
-        raise ValueError(f"the unknowns of {model.name} do not form a plain rectangle")
+    if model.periodic(0) or model.periodic(1):
+        raise ValueError(f"the peers cannot solve {model.name}, which is periodic")
     west, south = (system.coefficient(name)[unknowns].copy() for name in ("kx", "ky"))
     west[0] = south[:, 0] = 0
+    free = diagonal[unknowns] != 0
+    west[1:] *= free[1:] & free[:-1]
+    south[:, 1:] *= free[:, 1:] & free[:, :-1]
     system.first_residual()
-    volume = np.outer(*system.sizes)
+    load, volume = system.r[unknowns] * free, np.outer(*system.sizes)
     with path.open("wb") as file:
         np.array(west.shape, np.int64).tofile(file)
-        for array in (diagonal[unknowns], west, south, system.r[unknowns], volume[unknowns]):
+        for array in (diagonal[unknowns] + ~free, west, south, load, volume[unknowns]):
             file.write(array.tobytes())

@@ -14,12 +14,12 @@ from pfdgen.result import Result
 from pfdgen.runtime.errors import InputError
 from pfdgen.runtime.results.gaps import extrapolate_once, fill_nearest
 from pfdgen.spec import Problem, SpecError
+from pfdgen.spec.lookups import lookups_in
 from pfdgen.spec.problem import SIDES
 from pfdgen.spec.reader import parse_spec
 from pfdgen.studies.pictures import ISOLINES
 from pfdgen.studies.plot.flow import draw_arrows, draw_flux_lines
 from pfdgen.studies.plot.outline import Array, Ring, trace_outline
-from pfdgen.spec.lookups import lookups_in
 from pfdgen.studies.plot.panels import (
     Frame,
     Panel,
