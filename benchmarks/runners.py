@@ -19,7 +19,7 @@ from pfdgen.toolchain.launch import solver_command
 
 SPECS = Path(__file__).parent.parent / "specs"
 _OWN_SPECS = Path(__file__).parent / "specs"
-_PEERS = Path(__file__).parent / "peers"
+PEERS = Path(__file__).parent / "peers"
 # The numbers after pfmg are hypre's relaxation and RAP types.
 _HYPRE = ("pcg-pfmg-2-1", "pfmg-3-1", "pcg-pfmg-1-0", "pcg-smg")
 _ONE_THREAD = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
@@ -120,7 +120,7 @@ class Workshop:
     def sparse(self, peer: str, spec: str, grid: Grid, tol: float) -> Runner:
         if peer == "pyamg" and not find_spec("pyamg"):
             raise MissingPeerError("PyAMG: pip install pyamg")
-        script = _PEERS / "sparse.py"
+        script = PEERS / "sparse.py"
         return partial(_time, [sys.executable, script, self._system(spec, grid), peer, tol])
 
     def plain_c(self, spec: str, grid: Grid, iterations: int) -> Runner:
@@ -131,13 +131,16 @@ class Workshop:
         program = self.program("bandwidth", "cc", "-fopenmp")
         return float(output_of([program], OMP_NUM_THREADS=str(threads)))
 
-    def _compile(self, spec: str) -> Compiled:
+    def spec_file(self, spec: str) -> Path:
         paths = (folder / f"{spec}.yaml" for folder in (self.folder, _OWN_SPECS, SPECS))
-        return compile_spec(next(filter(Path.exists, paths)), self.folder)
+        return next(filter(Path.exists, paths))
+
+    def _compile(self, spec: str) -> Compiled:
+        return compile_spec(self.spec_file(spec), self.folder)
 
     def _program(self, name: str, compiler: str, *flags: str) -> Path:
         program = self.folder / name
-        output_of([compiler, *_C_FLAGS, _PEERS / f"{name}.c", *flags, "-lm", "-o", program])
+        output_of([compiler, *_C_FLAGS, PEERS / f"{name}.c", *flags, "-lm", "-o", program])
         return program
 
     def _system(self, spec: str, grid: Grid) -> Path:
