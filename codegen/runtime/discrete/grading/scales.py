@@ -120,7 +120,8 @@ def _thin_layers(ends: tuple[float, float], lines: list[float]) -> _Places:
 def _small_shapes(sample: Sampler, axis: int) -> _Places:
     """A closed curve lies around an extremum of its level, and its field reaches as far again."""
     tracer = sample.tracer
-    levels = {level for field in shaping_fields(sample) for level in tracer.oblique(field)}
+    oblique = {level for field in shaping_fields(sample) for level in tracer.oblique(field)}
+    levels = {level for level in oblique if level < tracer.first_edge}  # polygons have corners
     if not levels:
         return
     numbers, centres = find_islands(
@@ -128,8 +129,8 @@ def _small_shapes(sample: Sampler, axis: int) -> _Places:
     )
     for level, centre in zip(numbers, centres.T, strict=True) if len(numbers) <= _MOST else ():
         at = tracer.on_lines([level], axis, centre[[1 - axis]], tracer.axes[axis].ends).at
-        if len(at):
-            yield float(centre[axis]), float(np.abs(at - centre[axis]).min())
+        if len(at) and (radius := float(np.abs(at - centre[axis]).min())):
+            yield float(centre[axis]), radius
 
 
 def _narrow_data(sample: Sampler, axis: int) -> _Places:
