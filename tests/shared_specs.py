@@ -249,3 +249,16 @@ WELL = {
         "top": "neumann",
     },
 }
+
+# From 1 on the left to 0 on the right, through any array of conductivities.
+CELLS = {
+    "domain": {"x": [0, 1], "y": [0, 1]},
+    "data": {"rock": {"cells": [[1, 2], [3, 4]]}},
+    "k": "rock(x, y)",
+    "boundary": {
+        "left": {"type": "dirichlet", "value": 1},
+        "right": "dirichlet",
+        "bottom": "neumann",
+        "top": "neumann",
+    },
+}

@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 import pytest
-from known_answers import CALIBRATION, HELD_OUT, answers_of
+from held_out import HELD_OUT
+from known_answers import CALIBRATION, answers_of
 
 from pfdgen.runtime.accuracy.history import figures_of
 from pfdgen.runtime.results.summary import probe_name
@@ -23,9 +24,12 @@ def bounds_of(result):
 def errors_over_bounds(result, answers):
     values, bounds = figures_of(result), bounds_of(result)
     variation = result.body["max"]["u"] - result.body["min"]["u"]
+    flow = max(map(abs, result.outflow.values()))
+    if not any(answer for name, answer in answers.items() if "outflow" in name):
+        flow = np.nanmax(np.abs(result.u))  # nothing flows out, and u may be constant; k is near 1
     for name, answer in answers.items():
         assert (name in result.accuracy["divergent"]) == math.isinf(answer), name
-        scale = max(map(abs, result.outflow.values())) if "outflow" in name else variation
+        scale = flow if "outflow" in name else variation
         error = abs(values[name] - answer)
         if not math.isinf(answer) and error > EXACT * max(scale, abs(answer), 1):
             assert not result.accuracy["reached"] or error <= 2 * result.accuracy["asked"] * scale
@@ -38,15 +42,15 @@ def test_the_bounds_are_honest(built, solve, cases):
     shares, short = {}, []
     for title, case in cases.items():
         answers, grids = answers_of(case, built(case.spec).problem), set()
+        inputs = {"parameters": case.parameters, "data": case.data, "max_nodes": 1_200_000}
         for asked in ACCURACIES:
-            result = solve(
-                case.spec, parameters=case.parameters, accuracy=asked, max_nodes=1_200_000
-            )
-            if not result.accuracy["reached"]:
-                short.append((title, asked))
+            result = solve(case.spec, accuracy=asked, **inputs)
             if result.grid not in grids:
                 shares |= {(title, asked, n): s for n, s in errors_over_bounds(result, answers)}
             grids.add(result.grid)
+            if not result.accuracy["reached"]:
+                short += [(title, each) for each in ACCURACIES if each <= asked]
+                break
     unbounded = [key for key, share in shares.items() if math.isnan(share)]
     ratios = np.array([share for share in shares.values() if not math.isnan(share)])
     missed = {key: share for key, share in shares.items() if share > 1}
