@@ -34,7 +34,8 @@ class Result(Summary):
         ranks, process_grid, threads: The processes, their layout, and the threads of each.
         iterations: How many the method took.
         converged: False if `u` is only an unfinished iterate.
-        stop: Why it ended: tolerance, rounding, max-iter, stagnation, interrupted or checkpoint.
+        stop: Why it ended: tolerance, rounding, max-iter, stagnation, divergence, interrupted or
+            checkpoint.
         residual: The true ‖b − K w‖ / ‖b‖.
         seconds: The slowest rank's "setup" and "solve" times.
         error: The norms "max", "l2", "rel_l1", "rel_l2" and "rel_max"; None with no exact solution.
@@ -47,6 +48,7 @@ class Result(Summary):
         accuracy: None unless one was asked for. Then "asked", "reached", and bounds on the errors
             of "probes", "mean", "outflow" and the means of "regions", NaN where there is none.
             "divergent" names the figures that have no limit, and "rungs" lists the grids.
+        nonlinear: None for a linear problem, and otherwise its "steps" and "residual".
         spec: The text of the spec.
     """
 

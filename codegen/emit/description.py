@@ -10,6 +10,7 @@ from pfdgen.emit.data import describe_data, describe_uses
 from pfdgen.emit.fields import piece_field
 from pfdgen.emit.formulas import Formulas
 from pfdgen.emit.grading import describe_gradings
+from pfdgen.emit.iterate import iterate
 from pfdgen.emit.kernels import Kernels
 from pfdgen.spec.lookups import Lookup
 from pfdgen.spec.problem import Place, X, Y
@@ -56,7 +57,8 @@ def describe_problem(
             {
                 "place": _place(datum.place),
                 "levels": formulas.levels_of[name],
-                "varies": _varies(datum.expr),
+                "varies": _varies(datum.expr) and not datum.expr.has(iterate),
+                "nonlinear": datum.expr.has(iterate),
                 "uses": describe_uses(datum, problem, constants),
             }
             for name, datum in fields.items()
@@ -69,6 +71,8 @@ def describe_problem(
             "F": numbers["source"],
         },
         "exact": numbers.get("exact"),
+        "solution": numbers.get("solution"),
+        "initial": numbers.get("initial"),
         "tabulated": plan.tabulated,
         "keeps_load": plan.keeps_load,
         "sides": {

@@ -7,6 +7,7 @@ import sympy
 
 from pfdgen.emit.data import gap_fields, use_constants
 from pfdgen.emit.grading import grading_fields
+from pfdgen.emit.iterate import iterate_fields
 from pfdgen.spec.problem import Place
 from pfdgen.spec.shapes import Polygon
 from pfdgen.symbolic.scheme import Datum, Scheme
@@ -16,6 +17,7 @@ def list_fields(scheme: Scheme) -> dict[str, Datum]:
     """Each under the name of its function in the kernels, which rely on kx and ky being first."""
     fields = {"kx": scheme.kx, "ky": scheme.ky, "q": scheme.q, "source": scheme.source}
     fields |= grading_fields(scheme.problem)
+    fields |= iterate_fields(scheme)
     if scheme.exact is not None:
         fields["exact"] = scheme.exact
     pieces = {**scheme.sides} | {f"wall{n}": (c,) for n, c in enumerate(scheme.walls.values(), 1)}

@@ -45,8 +45,8 @@ class Function:
 class Formulas:
     """The levels are numbered after the fields, and the polygons' edges after them.
 
-    The parameters' array goes on with a header for each of the data, the place of the edges' table,
-    and that of each polygon's.
+    The parameters' array goes on with a header for each of the data, two entries for an iterate,
+    the place of the edges' table, and that of each polygon's.
     """
 
     fields: tuple[Function, ...]
@@ -60,13 +60,15 @@ class Formulas:
     first_edge: int
     data: Mapping[int, int]  # the slot of each one's header
     kinds: frozenset[str]  # of the data
+    iterate_slot: int | None
     edges_slot: int
 
 
 def plan_formulas(scheme: Scheme, fields: Mapping[str, Datum]) -> Formulas:
     parameters, polygons = list(scheme.problem.defaults), list_polygons(fields)
     data = scheme.problem.data
-    edges_slot = len(parameters) + DATA_HEADER * len(data)
+    iterate_slot = len(parameters) + DATA_HEADER * len(data)
+    edges_slot = iterate_slot + 2 * scheme.problem.nonlinear
     slots = {shape: sympy.Integer(n) for n, shape in enumerate(polygons, edges_slot + 1)}
 
     def function(name: str, numbers: list[int], datum: Datum, grid: bool, point: bool) -> Function:
@@ -121,6 +123,7 @@ def plan_formulas(scheme: Scheme, fields: Mapping[str, Datum]) -> Formulas:
         first_edge=starts[0],
         data={d.number: len(parameters) + DATA_HEADER * n for n, d in enumerate(data)},
         kinds=frozenset(d.kind for d in data),
+        iterate_slot=iterate_slot if scheme.problem.nonlinear else None,
         edges_slot=edges_slot,
     )
 

@@ -5,8 +5,14 @@ from dataclasses import dataclass
 
 import sympy
 
-from pfdgen.emit.header import HeaderLine, write_header
-from pfdgen.emit.printer import MATH_FUNCTIONS, Assignments, called_functions, print_code
+from pfdgen.emit.header import HeaderLine
+from pfdgen.emit.printer import (
+    MATH_FUNCTIONS,
+    Assignments,
+    KernelCall,
+    called_functions,
+    print_code,
+)
 from pfdgen.spec.lookups import Lookup
 from pfdgen.spec.problem import SIDES, X, Y
 from pfdgen.symbolic import box
@@ -78,7 +84,9 @@ class Kernels:
     sides: tuple[SideTerms, ...]
 
 
-def plan_kernels(scheme: Scheme, fields: Mapping[str, Datum]) -> Kernels:
+def plan_kernels(
+    scheme: Scheme, fields: Mapping[str, Datum], header: tuple[HeaderLine, ...]
+) -> Kernels:
     tabulated = tuple(name for name in ("kx", "ky", "q") if _needs_table(scheme, fields[name]))
     entries = {
         entry: (
@@ -98,7 +106,7 @@ def plan_kernels(scheme: Scheme, fields: Mapping[str, Datum]) -> Kernels:
     steps = [step for step in _STEPS if any(expr.has(step) for expr in uniform.values())]
     interior = _node(uniform)
     return Kernels(
-        header=write_header(scheme),
+        header=header,
         axisymmetric=scheme.problem.axisymmetric,
         stencil_calls=called_functions(repr(interior)),
         tabulated=tabulated,
@@ -121,7 +129,10 @@ def _needs_table(scheme: Scheme, datum: Datum) -> bool:
         c for c, side in ((X, "left"), (Y, "bottom")) if scheme.sides[side][0].kind == "periodic"
     }
     special = datum.switches or datum.on_axis is not None or seams & datum.expr.free_symbols
-    return bool(special or scheme.body or datum.expr.has(Lookup)) or _cost(datum.expr) > _CHEAP
+    return (
+        bool(special or scheme.body or datum.expr.has(Lookup, KernelCall))
+        or _cost(datum.expr) > _CHEAP
+    )
 
 
 def _is_slow(datum: Datum) -> bool:
@@ -129,7 +140,7 @@ def _is_slow(datum: Datum) -> bool:
     calls = datum.expr.atoms(*MATH_FUNCTIONS)
     powers = [power for power in datum.expr.atoms(sympy.Pow) if not (2 * power.exp).is_Integer]
     costly = sum(call.has(X) and call.has(Y) for call in (*calls, *powers)) > 1
-    return bool(datum.switches or datum.expr.has(Lookup) or costly)
+    return bool(datum.switches or datum.expr.has(Lookup, KernelCall) or costly)
 
 
 def _cost(expr: sympy.Basic) -> int:

@@ -31,6 +31,12 @@ class UnprintableError(TypeError):
     """An expression that the earlier stages should not have let through."""
 
 
+class KernelCall(sympy.Function):
+    """A function that the kernels define, under the name of its class."""
+
+    is_real = True
+
+
 def print_code(expr: sympy.Basic) -> str:
     if isinstance(expr, BooleanAtom):
         return str(bool(expr))
@@ -67,6 +73,8 @@ def _call(expr: sympy.Basic) -> str:
         orders = [] if expr.data.kind == "cells" else [*map(str, expr.order)]
         arguments += ["parameters", f"DATA{expr.data.number}", *orders]
         return f"{expr.data.kind}({', '.join(arguments)})"
+    if isinstance(expr, KernelCall):
+        return f"{expr.func.__name__}({', '.join(arguments)})"
     if expr.func in _JOINS:
         return f"({_JOINS[expr.func].join(arguments)})"
     if expr.func is sympy.Not:

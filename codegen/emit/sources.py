@@ -11,10 +11,13 @@ from pfdgen.emit.data import data_files
 from pfdgen.emit.description import describe_problem
 from pfdgen.emit.fields import list_fields
 from pfdgen.emit.formulas import plan_formulas
+from pfdgen.emit.header import write_header
+from pfdgen.emit.iterate import look_up_iterate
 from pfdgen.emit.kernels import plan_kernels
 from pfdgen.runtime.methods.multigrid.lines import network
 from pfdgen.runtime.methods.multigrid.points import levels
 from pfdgen.symbolic import Scheme
+from pfdgen.symbolic.linearise import linearise
 
 _TEMPLATES = jinja2.Environment(
     loader=jinja2.PackageLoader("pfdgen.templates", ""),
@@ -37,8 +40,9 @@ class Sources:
 
 def emit_sources(scheme: Scheme) -> Sources:
     """The spec's own text and names go into problem.json alone, and never into code."""
+    header, scheme = write_header(scheme), look_up_iterate(linearise(scheme))
     fields = list_fields(scheme)
-    plan = plan_kernels(scheme, fields)
+    plan = plan_kernels(scheme, fields, header)
     kernels = _render("problem/kernels.py.j2", kernels=plan)
     sampled = plan_formulas(scheme, fields)
     formulas = _render("problem/formulas.py.j2", kernels=plan, formulas=sampled)

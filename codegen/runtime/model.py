@@ -34,6 +34,7 @@ class Field(NamedTuple):
     levels: list[int]  # the functions at whose zeros it may jump
     varies: bool  # other than by jumps
     uses: list[Use]
+    nonlinear: bool  # whether it depends on u
 
     @property
     def jumps(self) -> bool:
@@ -96,6 +97,8 @@ class Model(NamedTuple):
     probes: list[list[float]]
     coefficients: dict[str, Field]  # kx, ky, q and F
     exact: Field | None
+    solution: Field | None  # the iterate of a nonlinear problem
+    initial: Field | None
     degrees: dict[int, list[int]]  # of each level, in x and in y; 3 stands for any other function
     first_edge: int  # the polygons' edges are levels too, from this number on
     tabulated: list[str]  # the coefficients that the kernels read from arrays
@@ -126,6 +129,10 @@ class Model(NamedTuple):
     @property
     def graded(self) -> bool:
         return any(each.auto or each.spacing or each.lines for each in self.gradings)
+
+    @property
+    def nonlinear(self) -> bool:
+        return self.solution is not None
 
     def periodic(self, axis: int) -> bool:
         return self.sides[SIDES[2 * axis]][0].kind == "periodic"
@@ -183,6 +190,8 @@ def read_model(build: Path) -> Model:
         probes=data["probes"],
         coefficients={name: fields[number] for name, number in data["coefficients"].items()},
         exact=optional(data["exact"]),
+        solution=optional(data["solution"]),
+        initial=optional(data["initial"]),
         first_edge=len(fields) + len(data["degrees"]),
         degrees=dict(enumerate(data["degrees"], len(fields))),
         tabulated=data["tabulated"],

@@ -16,6 +16,7 @@ from .parallel.partition import Partition
 from .parallel.world import World
 
 _FEW_NODES = 5000
+_NONLINEAR_BYTES = 120
 
 
 class Plan(NamedTuple):
@@ -34,8 +35,12 @@ class Plan(NamedTuple):
     accuracy: float | None = None
     rulers: Rulers | None = None  # None leaves them to each assembly
 
-    def assemble(self) -> System:
+    def assemble(self, level: float = 1.0) -> System:
+        """A nonlinear problem is linearised around u = `level`."""
         recipe = RECIPES[self.method]
+        if self.model.nonlinear:  # u is looked up beyond the next node, and past steps are kept
+            extra = recipe.bytes_per_node + _NONLINEAR_BYTES
+            recipe = recipe._replace(ghost=RECIPES["multigrid"].ghost, bytes_per_node=extra)
         return assemble_system(
             self.build,
             self.model,
@@ -46,6 +51,7 @@ class Plan(NamedTuple):
             ghost=recipe.ghost,
             bytes_per_node=recipe.bytes_per_node,
             rulers=self.rulers,
+            level=level,
         )
 
     def on_grid(self, intervals: tuple[int, int]) -> "Plan":

@@ -11,7 +11,7 @@ from .discrete.system import Residual, System
 from .discrete.totals import check_balance
 from .errors import InputError
 from .methods.conjugate_gradients import ConjugateGradients
-from .methods.contract import CONVERGED, Method, Outcome
+from .methods.contract import CONVERGED, Outcome
 from .methods.monitor import Monitor, Watcher
 from .methods.multigrid.choice import prepare_multigrid
 from .methods.recipes import RECIPES
@@ -21,7 +21,7 @@ from .plan import Plan, make_plan
 from .results.doubts import doubt_data, doubt_figures
 from .results.measures import Figures, measure, measure_flux
 from .results.solution import Solution
-from .results.summary import Summary
+from .results.summary import Steps, Summary
 
 _CHECK_ITERATIONS = 200
 
@@ -50,7 +50,7 @@ class Run:
             _write(plan.world, settings.output, _measure(plan, ready, outcome, iterations))
 
         monitor = Monitor(plan.world, plan.max_iter, watcher, settings.checkpoint, save)
-        outcome = _iterate(ready, plan.tol, monitor)
+        outcome = ready.iterate(plan.tol, monitor)
         return _measure(plan, ready, outcome, monitor.iterations)
 
     def _climb(self, plan: Plan, watcher: Watcher) -> Solution:
@@ -62,7 +62,7 @@ class Run:
         def solve(plan: Plan, before: Solution | None) -> Solution:
             ready = _set_up(plan, before or settings.start)
             monitor = Monitor(plan.world, plan.max_iter, watcher)
-            return _measure(plan, ready, _iterate(ready, plan.tol, monitor), monitor.iterations)
+            return _measure(plan, ready, ready.iterate(plan.tol, monitor), monitor.iterations)
 
         keep = partial(_write, plan.world, settings.output if settings.checkpoint else None)
         return climb(plan, settings, watcher, solve, keep)
@@ -70,9 +70,9 @@ class Run:
 
 class _Ready(NamedTuple):
     system: System
-    method: Method
-    start: Residual
+    iterate: Callable[[float, Monitor], Outcome]  # to a tolerance
     b_norm: float
+    steps: Callable[[Residual], Steps] | None  # if the problem is nonlinear
     began: float  # the clock before the set-up
     ended: float  # and after it
 
@@ -80,6 +80,8 @@ class _Ready(NamedTuple):
 def _set_up(plan: Plan, earlier: Path | Solution | None) -> _Ready:
     plan.world.sum(0)  # the clock starts with all the ranks here
     began = time.perf_counter()
+    if plan.model.nonlinear:
+        return _set_up_nonlinear(plan, earlier, began)
     system = plan.assemble()
     if system.survey.negative_q:
         _check_definite(plan.by_multigrid(plan.intervals), system.survey.negative_q)
@@ -88,34 +90,49 @@ def _set_up(plan: Plan, earlier: Path | Solution | None) -> _Ready:
     b_norm = start.norm
     if system.survey.singular:
         check_balance(system.grid)
-    if isinstance(earlier, Solution) and b_norm:
+    if earlier:
+        _start_from(earlier, system)
+        start = system.residual(system.w, system.r)
+    if not isinstance(earlier, Path):
+        start = system.settle_level(start)
+
+    def iterate(tol: float, monitor: Monitor) -> Outcome:
+        if b_norm:
+            return method.solve(start, b_norm, tol, monitor)
+        system.restart(0.0)
+        return Outcome("tolerance", Residual(0.0, 0.0, 0.0, 0.0))
+
+    return _Ready(system, iterate, b_norm, None, began, time.perf_counter())
+
+
+def _set_up_nonlinear(plan: Plan, earlier: Path | Solution | None, began: float) -> _Ready:
+    from .nonlinear.guess import guess_solution, prepare_nonlinear
+
+    iteration = prepare_nonlinear(plan)
+    system = iteration.system
+    if earlier:
+        _start_from(earlier, system)
+    guess_solution(plan, iteration, system.w[system.layout.owned] if earlier else None)
+    return _Ready(system, iteration.solve, math.nan, iteration.report, began, time.perf_counter())
+
+
+def _start_from(earlier: Path | Solution, system: System) -> None:
+    if isinstance(earlier, Solution):
         from .accuracy.transfer import start_from
 
         start_from(earlier, system)
-        start = system.settle_level(system.residual(system.w, system.r))
-    elif isinstance(earlier, Path):
+    else:
         from .results.restart import read_start
 
         x, y = (axis.nodes for axis in system.grid.axes)
         (rows, columns), walls = system.layout.ranges, system.grid.body is not None
-        values, _ = read_start(plan.world.comm, earlier, x, y, rows, columns, walls)
-        if b_norm:
-            system.w[system.layout.owned] = values
-            start = system.residual(system.w, system.r)
-    else:
-        start = system.settle_level(start)
-    return _Ready(system, method, start, b_norm, began, time.perf_counter())
+        values, _ = read_start(system.world.comm, earlier, x, y, rows, columns, walls)
+        system.w[system.layout.owned] = values
 
 
 def _check_definite(plan: Plan, complaint: str) -> None:
     system, monitor = plan.assemble(), Monitor(plan.world, plan.max_iter, Watcher())
     ConjugateGradients(system, prepare_multigrid(system)).check_definite(complaint, monitor)
-
-
-def _iterate(ready: _Ready, tol: float, monitor: Monitor) -> Outcome:
-    if ready.b_norm == 0:
-        return Outcome("tolerance", Residual(0.0, 0.0, 0.0, 0.0))
-    return ready.method.solve(ready.start, ready.b_norm, tol, monitor)
 
 
 def _measure(plan: Plan, ready: _Ready, outcome: Outcome, iterations: int) -> Solution:
@@ -129,6 +146,7 @@ def _measure(plan: Plan, ready: _Ready, outcome: Outcome, iterations: int) -> So
         if not (doubts or plan.accuracy):
             coarser = partial(_figures_on, plan)
             doubts = doubt_figures(grid, outcome.residual, figures, flow, coarser)
+    steps = ready.steps(outcome.residual) if ready.steps else None
     summary = Summary(
         name=model.name,
         coordinates=model.coordinates,
@@ -144,7 +162,8 @@ def _measure(plan: Plan, ready: _Ready, outcome: Outcome, iterations: int) -> So
         iterations=iterations,
         converged=outcome.stop in CONVERGED,
         stop=outcome.stop,
-        residual=outcome.residual.norm / (ready.b_norm or math.inf),
+        residual=steps["residual"] if steps else outcome.residual.norm / (ready.b_norm or math.inf),
+        nonlinear=steps,
         seconds={step: world.max(taken) for step, taken in seconds.items()},
         error=figures.error,
         probes=figures.probes,
@@ -169,7 +188,7 @@ def _figures_on(plan: Plan, intervals: tuple[int, int]) -> Figures | None:
         ready = _set_up(plan, None)
     except InputError:
         return None
-    outcome = _iterate(ready, 1e-7, Monitor(plan.world, _CHECK_ITERATIONS, Watcher()))
+    outcome = ready.iterate(1e-7, Monitor(plan.world, _CHECK_ITERATIONS, Watcher()))
     return measure(ready.system) if outcome.stop in CONVERGED else None
 
 

@@ -79,6 +79,7 @@ def read_condition(fields: dict[str, Node], place: Place, scope: Scope) -> Piece
         if key not in allowed:
             fix = "remove it" + (", or make the type robin" if key == "alpha" else "")
             raise SpecError(field.place, f"a side of type {kind} takes no '{key}'", fix)
+    scope = scope if kind == "dirichlet" else scope.with_solution()
     value, alpha = (read_optional(fields.get(key), scope) for key in ("value", "alpha"))
     return Piece(kind, place, None, value, alpha)
 

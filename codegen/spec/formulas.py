@@ -19,7 +19,7 @@ from pfdgen.spec.document import DECIMAL_POINT, Node
 from pfdgen.spec.errors import FormulaError, quoted, suggest
 from pfdgen.spec.lookups import Dataset
 from pfdgen.spec.numeric import ELEMENTARY
-from pfdgen.spec.problem import Formula, X, Y
+from pfdgen.spec.problem import Formula, U, X, Y
 from pfdgen.spec.shapes import SHAPES
 from pfdgen.spec.tokens import Token, split_formula, stray_comma, too_deep
 
@@ -57,6 +57,10 @@ class Scope:
         symbols = {name: symbol for name, symbol in self.symbols.items() if name not in names}
         refusals = {**self.refusals, **dict.fromkeys(names, reason)}
         return replace(self, symbols=symbols, refusals=refusals)
+
+    def with_solution(self) -> "Scope":
+        """A parameter or data named u keep that name."""
+        return self if "u" in self.data else replace(self, symbols={"u": U, **self.symbols})
 
 
 def is_built_in(function: str) -> bool:
@@ -190,7 +194,10 @@ class _Builder:
                 if shape := SHAPES.get(word.lower()):
                     if X not in self.scope.symbols.values():
                         raise FormulaError(f"{word}() cannot be used here", "write a constant")
-                    return shape(*(self.number(argument) for argument in node.args))
+                    arguments = [self.number(argument) for argument in node.args]
+                    if any(argument.has(U) for argument in arguments):
+                        raise FormulaError("a shape cannot depend on the solution")
+                    return shape(*arguments)
                 if not is_built_in(word) and word not in self.scope.data:
                     fix = suggest(_SHAPE_SPELLINGS.get(word.lower(), word), SHAPES)
                     raise FormulaError(f"{quoted(word)} is not a shape", fix)

@@ -1,5 +1,6 @@
 """A checked spec: what the user wrote, as sympy expressions."""
 
+import functools
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Literal
@@ -14,6 +15,7 @@ from pfdgen.spec.numeric import evaluate
 
 # The coordinates, also when the user calls them r and z.
 X, Y = sympy.symbols("x y", real=True)
+U = sympy.Symbol("u", real=True)  # the solution, in the formulas of a nonlinear problem
 
 SIDES = ("left", "right", "bottom", "top")
 
@@ -32,7 +34,7 @@ class Place:
 
 @dataclass(frozen=True)
 class Formula:
-    """A function of X, Y and the parameters' symbols."""
+    """A function of X, Y, the parameters' symbols and perhaps U."""
 
     expr: sympy.Expr
     place: Place
@@ -110,6 +112,7 @@ class Problem:
     parameters: tuple[Parameter, ...]
     data: tuple[Dataset, ...]
     exact: Formula | None
+    initial: Formula | None
     kx: Formula
     ky: Formula
     q: Formula
@@ -128,6 +131,23 @@ class Problem:
         return ("r", "z") if self.axisymmetric else ("x", "y")
 
     @property
+    def formulas(self) -> list[Formula]:
+        """Those of the equation and its conditions."""
+        formulas = [self.exact, self.initial, self.kx, self.ky, self.q, self.source]
+        for piece in (piece for pieces in self.sides.values() for piece in pieces):
+            formulas += [piece.value, piece.alpha, *(piece.span or ())]
+        for wall in self.walls:
+            formulas += [wall.condition.value, wall.condition.alpha]
+            formulas.append(Formula(wall.excluded, wall.condition.place))
+        formulas += [part for s in self.sources for part in (s.x, s.y, s.rate)]
+        formulas += [region.indicator for region in self.regions]
+        return [formula for formula in formulas if formula]
+
+    @functools.cached_property
+    def nonlinear(self) -> bool:
+        return any(formula.expr.has(U) for formula in self.formulas)
+
+    @property
     def defaults(self) -> dict[sympy.Symbol, float]:
         return {parameter.symbol: parameter.default for parameter in self.parameters}
 
@@ -142,8 +162,8 @@ class Problem:
         return replace(self, parameters=tuple(changed))
 
     def evaluate(self, expr: sympy.Basic, x: ArrayLike, y: ArrayLike) -> NDArray[np.float64]:
-        """At these points, with the parameters' defaults."""
-        return evaluate(expr, {**self.defaults, X: x, Y: y})
+        """At these points, with the parameters' defaults, and u = 1."""
+        return evaluate(expr, {**self.defaults, U: 1.0, X: x, Y: y})
 
     def evaluate_inside(self, expr: sympy.Basic, x: ArrayLike, y: ArrayLike) -> NDArray[np.float64]:
         """The same, with NaN outside the body."""

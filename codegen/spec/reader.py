@@ -40,6 +40,7 @@ KEYS = (
     "regions",
     "sources",
     "data",
+    "initial",
 )
 _COORDINATES = {"cartesian": ("x", "y"), "axisymmetric": ("r", "z")}
 
@@ -85,12 +86,12 @@ def parse_spec(text: str, name: str, file: str, sources: Sources | None = None) 
         parts = {region: read(keys[key]) for region, keys in regions if key in keys}
         return overlay(read(given(key, default)), parts)
 
-    source = None
+    source, of_u = None, scope.with_solution()
     if "F" in fields or any("F" in keys for _, keys in regions):
         if "u" in fields and "F" not in fields:
             cause = "a region sets F, so it is not derived from u"
             raise SpecError(fields["u"].place, cause, "give F outside the regions too")
-        source = with_regions("F", "0", partial(read_formula, scope=scope))
+        source = with_regions("F", "0", partial(read_formula, scope=of_u))
     context = SideContext(axisymmetric, domain, scope, span_scope, defaults, bool(walls))
     problem = Problem(
         name=name,
@@ -101,9 +102,10 @@ def parse_spec(text: str, name: str, file: str, sources: Sources | None = None) 
         parameters=parameters,
         data=data,
         exact=read_optional(fields.get("u"), scope),
-        kx=with_regions("k", "1", lambda node: _read_k(node, axes, scope)[0]),
-        ky=with_regions("k", "1", lambda node: _read_k(node, axes, scope)[1]),
-        q=with_regions("q", "0", partial(read_formula, scope=scope)),
+        initial=read_optional(fields.get("initial"), scope),
+        kx=with_regions("k", "1", lambda node: _read_k(node, axes, of_u)[0]),
+        ky=with_regions("k", "1", lambda node: _read_k(node, axes, of_u)[1]),
+        q=with_regions("q", "0", partial(read_formula, scope=of_u)),
         source=source,
         sides=read_sides(given("boundary", ""), context),
         walls=walls,
@@ -149,7 +151,7 @@ def _equation_scope(axes: tuple[str, str], parameters: tuple[Parameter, ...]) ->
     symbols = {axes[0]: X, axes[1]: Y} | {p.name: p.symbol for p in parameters}
     refusals = dict.fromkeys("xyrz", f"the coordinates are {axes[0]} and {axes[1]}")
     refusals |= dict.fromkeys("kqF", "formulas cannot refer to each other, so write it out")
-    refusals["u"] = "the problem must be linear, so no formula may depend on the solution"
+    refusals["u"] = "only k, q, F, alpha and a Neumann or Robin value may depend on the solution"
     return Scope(symbols, refusals)
 
 
@@ -243,15 +245,7 @@ def _check_signs(problem: Problem) -> None:
 
 def _check_no_stray_key(problem: Problem, node: Node) -> None:
     """`k: 52` under `parameters` would leave the equation's k at 1 without a word."""
-    formulas = [problem.exact, problem.kx, problem.ky, problem.q, problem.source]
-    for piece in (piece for pieces in problem.sides.values() for piece in pieces):
-        formulas += [piece.value, piece.alpha, *(piece.span or ())]
-    for wall in problem.walls:
-        formulas += [wall.condition.value, wall.condition.alpha]
-        formulas.append(Formula(wall.excluded, wall.condition.place))
-    formulas += [part for s in problem.sources for part in (s.x, s.y, s.rate)]
-    formulas += [region.indicator for region in problem.regions]
-    used = {symbol for formula in formulas if formula for symbol in formula.expr.free_symbols}
+    used = {symbol for formula in problem.formulas for symbol in formula.expr.free_symbols}
     keys = {key.lower(): key for key in ("k", "q", "F", "u", "alpha")}
     for parameter, entry in zip(problem.parameters, node.entries("").values(), strict=True):
         if (key := keys.get(parameter.name.lower())) and parameter.symbol not in used:

@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from pfdgen.runtime.discrete.assembly import assemble_system
 from pfdgen.runtime.discrete.system import System
 from pfdgen.runtime.discrete.totals import check_balance
+from pfdgen.runtime.errors import InputError
 from pfdgen.runtime.model import read_model
 from pfdgen.runtime.options import resolve_parameters
 from pfdgen.runtime.parallel.world import World
@@ -55,6 +56,11 @@ def export_system(
 ) -> Export:
     """K and b from the solver's own assembly. `upper` drops what is below the diagonal."""
     model = read_model(build)
+    if model.nonlinear:
+        raise InputError(
+            "the problem is nonlinear, so it has no one matrix K to export; "
+            "write a value in place of u in its formulas"
+        )
     grid, parameters = grid or model.grid, resolve_parameters(model.parameters, changes)
     system = assemble_system(
         build,

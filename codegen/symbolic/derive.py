@@ -6,10 +6,10 @@ from dataclasses import replace
 
 import sympy
 
-from pfdgen.spec.algebra import apply, choose
+from pfdgen.spec.algebra import apply, choose, substitute
 from pfdgen.spec.errors import FormulaError
 from pfdgen.spec.numeric import evaluate
-from pfdgen.spec.problem import SIDES, Formula, Piece, Place, Problem, X, Y
+from pfdgen.spec.problem import SIDES, Formula, Piece, Place, Problem, U, X, Y
 from pfdgen.symbolic.axis import axis_limit
 from pfdgen.symbolic.box import balance_box
 from pfdgen.symbolic.calculus import ZERO, differentiate
@@ -26,7 +26,9 @@ def derive_scheme(problem: Problem) -> Scheme:
         exact = _datum(problem.exact, problem, has_axis)
         with _blame(problem.exact.place):
             if any(problem.sides[side][0].kind == "periodic" for side in SIDES):
-                check_periodic(problem.exact, _fluxes(problem.exact.expr, problem), problem)
+                check_periodic(
+                    problem.exact, _fluxes(problem.exact.expr, problem), _solved(problem)
+                )
     walls = {wall.name: _wall(wall.condition, problem) for wall in problem.walls}
     fluxes: tuple[Datum, ...] = ()
     if exact and any(wall.value is None for wall in walls.values()):
@@ -65,7 +67,19 @@ def _datum(formula: Formula, problem: Problem, reaches_axis: bool) -> Datum:
         return Datum(formula.expr, formula.place, find_switches(formula.expr, problem), limit)
 
 
+def _solved(problem: Problem) -> Problem:
+    """With the exact solution for u in the coefficients."""
+    if not (problem.nonlinear and problem.exact):
+        return problem
+    kx, ky, q = (
+        replace(formula, expr=substitute(formula.expr, {U: problem.exact.expr}))
+        for formula in (problem.kx, problem.ky, problem.q)
+    )
+    return replace(problem, kx=kx, ky=ky, q=q)
+
+
 def _fluxes(u: sympy.Expr, problem: Problem) -> Fluxes:
+    problem = _solved(problem)
     return problem.kx.expr * differentiate(u, X), problem.ky.expr * differentiate(u, Y)
 
 
@@ -74,10 +88,10 @@ def _source(problem: Problem, has_axis: bool) -> Datum:
         return _datum(problem.source, problem, has_axis)
     if problem.exact is None:
         return Datum(ZERO, Place(problem.file, 1, "F"))
-    u, place = problem.exact.expr, problem.exact.place
+    exact, u, place = problem.exact, problem.exact.expr, problem.exact.place
     with _blame(place):
-        flux_x, flux_y = fluxes = _fluxes(u, problem)
-        check_no_delta(problem.exact, fluxes, problem)
+        flux_x, flux_y = fluxes = _fluxes(u, problem := _solved(problem))
+        check_no_delta(exact, fluxes, problem)
         terms = [-differentiate(flux_x, X), -differentiate(flux_y, Y), problem.q.expr * u]
         if problem.axisymmetric:  # (r f)' / r = f' + f / r
             slopes = sympy.Add.make_args(differentiate(u, X))
@@ -132,7 +146,7 @@ def _condition(piece: Piece, side: str, problem: Problem) -> Condition:
         with _blame(problem.exact.place):
             expr = edge.from_inside(u if piece.kind == "dirichlet" else _inflow(u, side, problem))
             if alpha:
-                expr += alpha.expr * edge.from_inside(u)
+                expr += substitute(alpha.expr * U, {U: edge.from_inside(u)})
         value = default(expr, "value (derived from u)")
     return Condition(piece.kind, piece.place, piece.span, datum(value), alpha)
 

@@ -6,7 +6,7 @@ import sympy
 from pfdgen.spec.algebra import compare
 from pfdgen.spec.errors import SpecError
 from pfdgen.spec.lookups import Lookup, lookups_in
-from pfdgen.spec.problem import Formula, Problem, X, Y
+from pfdgen.spec.problem import Formula, Problem, U, X, Y
 from pfdgen.symbolic.calculus import ZERO
 from pfdgen.symbolic.edges import Edge
 from pfdgen.symbolic.scan import Array, find_jump, find_point_source, magnitude, sample, spread
@@ -22,7 +22,7 @@ def find_switches(expr: sympy.Expr, problem: Problem) -> tuple[sympy.Rel, ...]:
     conditions += [compare(sympy.Gt, sign.args[0], ZERO) for sign in expr.atoms(sympy.sign)]
     conditions += _hidden_switches(expr, problem)
     found = {rel for condition in conditions for rel in condition.atoms(sympy.Rel) if rel.has(X, Y)}
-    return tuple(sorted(found, key=sympy.default_sort_key))
+    return tuple(sorted((rel for rel in found if not rel.has(U)), key=sympy.default_sort_key))
 
 
 def _hidden_switches(expr: sympy.Expr, problem: Problem) -> list[sympy.Basic]:
@@ -31,12 +31,13 @@ def _hidden_switches(expr: sympy.Expr, problem: Problem) -> list[sympy.Basic]:
     levels += [power.base for power in expr.atoms(sympy.Pow) if power.exp.is_negative]
     levels = [level.args[0] if isinstance(level, sympy.Abs) else level for level in levels]
     crossing = []
-    for level in levels:
+    for level in (level for level in levels if not level.has(U)):
         values = sample(level, problem)
         if np.any(values > 0) and np.any(values < 0):
             crossing.append(compare(sympy.Ge, level, ZERO))
     if not crossing:
         return []
+    expr = expr.xreplace({U: sympy.pi})  # any value that is unlikely to hide a jump
     scale = magnitude(expr, problem)
     for along in (X, Y):
         # A pole is no jump: averaging would hide it from the solver's check for finite values.

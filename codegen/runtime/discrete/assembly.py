@@ -30,8 +30,10 @@ def partition_model(model: Model, intervals: tuple[int, int], ranks: int) -> Par
     return partition_grid((nx, ny), ranks)
 
 
-def load_formulas(build: Path, model: Model, parameters: dict[str, float]) -> Formulas:
-    return Formulas(load_module(build, "formulas"), model, list(parameters.values()))
+def load_formulas(
+    build: Path, model: Model, parameters: dict[str, float], level: float = 1.0
+) -> Formulas:
+    return Formulas(load_module(build, "formulas"), model, list(parameters.values()), level)
 
 
 def assemble_system(
@@ -45,6 +47,7 @@ def assemble_system(
     ghost: int,
     bytes_per_node: int,
     rulers: Rulers | None = None,
+    level: float = 1.0,
 ) -> System:
     cuts = partition_model(model, intervals, world.size).cuts
     splits = split_at(cuts[0], model.periodic(0)), split_at(cuts[1], model.periodic(1))
@@ -55,7 +58,7 @@ def assemble_system(
         require_memory(world.comm, needed, f"the grid {intervals[0]}x{intervals[1]}")
 
     threads = max(min(threads, layout.size // _NODES_PER_THREAD, len(layout.ranges[0]) // 4), 1)
-    formulas = load_formulas(build, model, parameters)
+    formulas = load_formulas(build, model, parameters, level)
     if rulers is None:
         rulers = find_rulers(survey_sampler(model, formulas)) if model.graded else UNIFORM
     axes = make_axes(model, rulers, intervals)

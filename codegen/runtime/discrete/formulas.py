@@ -16,21 +16,36 @@ from .polygons import polygon_edges, polygon_fault, polygon_table
 class Formulas:
     """Fields and levels go by their numbers."""
 
-    def __init__(self, module: ModuleType, model: Model, parameters: list[float]) -> None:
-        self._module = module
-        self._data = model.data
-        # One entry more, since Pythran refuses an empty array.
-        self.parameters = np.append(parameters, np.zeros(DATA_HEADER * len(model.data) + 1))
+    def __init__(
+        self, module: ModuleType, model: Model, parameters: list[float], level: float = 1.0
+    ) -> None:
+        """`level` is the u of a nonlinear problem, until there is an iterate."""
+        self._module, self._data, self._headers = module, model.data, len(parameters)
+        self._iterate = len(parameters) + DATA_HEADER * len(model.data)
+        # The last entry is there since Pythran refuses an empty array.
+        rest = [0, level, 0] if model.nonlinear else [0]
+        self.parameters: Array = np.r_[parameters, np.zeros(DATA_HEADER * len(model.data)), rest]
         self._constants = np.empty(model.constants)
         if model.constants:
-            module.constants(self._constants, self._with_data(len(parameters)))
+            module.constants(self._constants, self._with_data())
         self.edges = np.empty((0, 4))  # of all the polygons
         if model.polygons:
             self._append_polygons(model.polygons)
-        self.parameters, self._headers = self._with_data(len(parameters)), len(parameters)
+        self._front, self.parameters = len(self.parameters), self._with_data()
 
-    def _with_data(self, first: int) -> Array:
-        return attach_data(self.parameters, first, self._data) if self._data else self.parameters
+    def reserve_iterate(self, size: int) -> tuple[int, Array]:
+        """Room among the parameters for the tables of an iterate: its place, and a view of it."""
+        self.parameters = np.append(self.parameters[: self._front], np.zeros(size))
+        self.parameters[self._iterate] = self._front
+        self.parameters = self._with_data()
+        return self._front, self.parameters[self._front :][:size]
+
+    def _with_data(self) -> Array:
+        return (
+            attach_data(self.parameters, self._headers, self._data)
+            if self._data
+            else self.parameters
+        )
 
     def values(self, data: int) -> Array:
         """Those of some data, with no copy."""

@@ -7,6 +7,7 @@ import numpy as np
 from ..model import Field
 from ..parallel.layout import Array, Layout
 from .axis import Axis, Cells
+from .body.patch import Patch
 from .body.shape import find_body
 from .body.walls import Walls
 from .sampler import Sampler
@@ -27,11 +28,28 @@ class Grid:
         self._positions = [layout.positions(axis) for axis in range(2)]
         self.boxes = [axis.boxes(at) for axis, at in zip(axes, self._positions, strict=True)]
         self.links = [axis.links(at) for axis, at in zip(axes, self._positions, strict=True)]
-        self._windows = [self._window(side) for side in self.sides]
-        self.body = find_body(Walls(sample, axes), layout) if self.model.body else None
-        self._sources = list(place_sources(sample, axes, layout, self.body))
+        self._patch = Patch(Walls(sample, axes), self._positions) if self.model.body else None
+        self._lay_boundary()
+        if not self.model.nonlinear:
+            self._patch = None
         for point in self.model.probes if self.body else ():
             Walls(sample, axes).require_inside(np.array(point), "probes: the probe")
+
+    def renew_boundary(self) -> None:
+        """Sample the sides and walls again, once u has changed."""
+        if any(
+            field and field.nonlinear
+            for pieces in self.model.sides.values()
+            for piece in pieces
+            for field in (piece.value, piece.alpha)
+        ):
+            self.sides = assemble_sides(self.sample, self.axes)
+        self._lay_boundary()
+
+    def _lay_boundary(self) -> None:
+        self._windows = [self._window(side) for side in self.sides]
+        self.body = find_body(self._patch, self.layout) if self._patch else None
+        self._sources = list(place_sources(self.sample, self.axes, self.layout, self.body))
         self.unknowns = self._count_unknowns()
 
     def _count_unknowns(self) -> int:

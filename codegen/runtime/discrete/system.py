@@ -55,6 +55,23 @@ class System:
         self._halos: dict[Any, Exchange] = {}
         self._base: Array | None = None
 
+    def restart(self, u: Array | float) -> None:
+        """Make u the solution so far, but for the nodes that are not unknowns."""
+        self.w[self.layout.owned], self._base = u, None
+        self.grid.impose(self.w)
+
+    def reassemble(self, whole: bool) -> None:
+        """Sample again what depends on u. A body is checked for loose pieces only if `whole`."""
+        grid = self.grid
+        grid.renew_boundary()
+        for name, table in self._tables.items():
+            if grid.model.coefficients[name].nonlinear or grid.body:
+                grid.assemble(name, table)
+        self.survey = survey_coefficients(grid, self.vectors, self.coefficient, whole)
+        if self._load is not None:
+            grid.load(self._load)
+        self.operator = self._operator_arguments()
+
     @property
     def parts(self) -> list[Array]:
         """The solution is their sum, which may have more digits than a double."""

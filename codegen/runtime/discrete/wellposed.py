@@ -38,7 +38,7 @@ class Survey(NamedTuple):
 
 
 def survey_coefficients(
-    grid: Grid, vectors: ModuleType, coefficient: Callable[[str], Array]
+    grid: Grid, vectors: ModuleType, coefficient: Callable[[str], Array], whole: bool = True
 ) -> Survey:
     """One quick pass over each coefficient; a closer look follows only if something is odd."""
     layout, world = grid.layout, grid.layout.world
@@ -62,7 +62,7 @@ def survey_coefficients(
     grounding = totals["q"] + sum(float(side.robin.sum()) for side in grid.sides)
     if any(side.fixed.any() for side in grid.sides):
         grounding = math.inf
-    if broken or grid.body:
+    if whole if grid.body else broken:
         _check_connected(grid, vectors, coefficient, grounded=grounding > 0)
     nodes = grid.axes[0].count * grid.axes[1].count
     link = (totals["kx"] + totals["ky"]) / (2 * nodes)

@@ -22,7 +22,7 @@ class ConjugateGradients:
 
     def solve(self, start: Residual, b_norm: float, tol: float, monitor: Monitor) -> Outcome:
         def reduce(residual: Residual, target: float) -> Outcome:
-            return self._reduce(residual, target, b_norm, monitor)
+            return self.reduce(residual, target, b_norm, monitor)
 
         stop, residual, _ = refine(self._system, reduce, reduce(start, tol * b_norm), tol)
         if stop in CONVERGED and residual.norm > tol * b_norm:
@@ -33,9 +33,8 @@ class ConjugateGradients:
             return Outcome(stop, residual, (_DOMINATED,))
         return Outcome(stop, residual)
 
-    def _reduce(
-        self, residual: Residual, target: float, b_norm: float, monitor: Monitor
-    ) -> Outcome:
+    def reduce(self, residual: Residual, target: float, b_norm: float, monitor: Monitor) -> Outcome:
+        """Iterate until the residual's norm is below a target, with no further check."""
         system, stop = self._system, monitor.stop
         while residual.norm > target and not stop:
             before, earlier = residual.norm, monitor.iterations

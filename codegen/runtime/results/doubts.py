@@ -85,7 +85,8 @@ def doubt_figures(
     """`solve` gives the figures on another grid."""
     # An unfinished iteration, or rounding where nothing flows, says nothing about the grid.
     unsettled = grid.model.revolution * math.sqrt(grid.unknowns) * residual.norm
-    if not figures.outflow.strain > _allowed(grid) / 3 * flow > unsettled:
+    strain = math.inf if grid.model.nonlinear else figures.outflow.strain  # a front may be inside
+    if not strain > _allowed(grid) / 3 * flow > unsettled:
         return []
     return _compare_grids(grid, figures, solve, _allowed(grid), flow)
 
@@ -114,7 +115,7 @@ def _crowded_interfaces(grid: Grid, advice: str) -> Iterator[Doubt]:
             "u and the outflows are in doubt. Use a grid that is as fine as the data",
         )
     for name, field in grid.model.coefficients.items():
-        if field.jumps and is_crowded(grid.sample.tracer, field):
+        if field.jumps and grid.layout.world.max(is_crowded(grid.sample.tracer, field)):
             yield Doubt(
                 name[0],
                 f"{field.place}: has a pattern that is finer than this grid can represent, so u "

@@ -41,6 +41,13 @@ class Fingerprint(TypedDict):
     sha256: str
 
 
+class Steps(TypedDict):
+    """Of a nonlinear solve: the linear problems that it posed, and its own relative residual."""
+
+    steps: int
+    residual: float
+
+
 class Rung(TypedDict):
     grid: tuple[int, int]
     iterations: int
@@ -88,6 +95,7 @@ class Summary:
     regions: Mapping[str, Extent] = field(default_factory=dict)
     data: Mapping[str, Fingerprint] = field(default_factory=dict)
     accuracy: Accuracy | None = None
+    nonlinear: Steps | None = None
 
     @property
     def succeeded(self) -> bool:

@@ -10,6 +10,7 @@ _ENDINGS = {
     "rounding": "converged to rounding",
     "max-iter": "NOT CONVERGED: reached the limit",
     "stagnation": "NOT CONVERGED: stagnated",
+    "divergence": "NOT CONVERGED: found no solution",
     "interrupted": "NOT CONVERGED: interrupted",
 }
 
@@ -19,12 +20,11 @@ def format_summary(summary: Summary, variation: float) -> str:
     ranks = counted(summary.ranks, "rank")
     if summary.ranks > 1:
         ranks += " ({}x{})".format(*summary.process_grid)
+    work = counted(summary.iterations, "iteration")
+    if summary.nonlinear:
+        work += f" in {counted(summary.nonlinear['steps'], 'nonlinear step')}"
     rows = [
-        (
-            summary.method,
-            f"{_ENDINGS[summary.stop]} after {counted(summary.iterations, 'iteration')}, "
-            f"residual {summary.residual:.1e}",
-        ),
+        (summary.method, f"{_ENDINGS[summary.stop]} after {work}, residual {summary.residual:.1e}"),
         ("time", "{setup:.3f} s set-up, {solve:.3f} s solve".format_map(summary.seconds)),
     ]
     if summary.error:

@@ -1,5 +1,6 @@
 """The boxes around a rank's window, and lines through those that walls may cut."""
 
+import functools
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -47,6 +48,7 @@ class Patch:
     ends are then the halves of one node's.
     """
 
+    @np.errstate(all="ignore")
     def __init__(self, walls: Walls, positions: list[Array]) -> None:
         self.walls, self.positions = walls, positions
         self.first, self.nodes, self.boxes, self.wraps = [], [], [], []
@@ -119,8 +121,9 @@ class Patch:
         pieces = cut_segments(low, high, crossings.at, first[:-1], first[1:])
         return self._classify(axis, pieces, across, crossings.level)
 
-    def integrate(self) -> tuple[Bulk, Rim, Array]:
-        """Quadrature on the body and its walls, and whether each cut box has a part outside.
+    @functools.cached_property
+    def quadrature(self) -> tuple[Bulk, Rim, Array]:
+        """That on the body and its walls, and whether each cut box has a part outside.
 
         Lines along each axis count the walls that they meet by the normal's part along that axis.
         """

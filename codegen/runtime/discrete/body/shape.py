@@ -64,10 +64,9 @@ class Body(NamedTuple):
 
 
 @np.errstate(all="ignore")
-def find_body(walls: Walls, layout: Layout) -> Body:
+def find_body(patch: Patch, layout: Layout) -> Body:
     """Collective. Refuses a body that is empty, or whose edge lacks a condition."""
-    patch = Patch(walls, [layout.positions(axis) for axis in range(2)])
-    cells, (bulk, rim, partial) = patch.cells, patch.integrate()
+    walls, cells, (bulk, rim, partial) = patch.walls, patch.cells, patch.quadrature
     nodes = sort_nodes(patch, bulk, rim)
     walls.law(rim.wall, rim.points, rim.normals)  # for its complaints
     links, stubs = zip(*(cut_links(patch, nodes, axis) for axis in range(2)), strict=True)
@@ -112,7 +111,8 @@ def find_body(walls: Walls, layout: Layout) -> Body:
         flaws=[flaw for found in layout.world.gather(flaws) for flaw in found][:1],
     )
     _check_seams(walls)
-    layout.world.refuse(next(iter(walls.complaints), None))
+    complaints, walls.complaints = walls.complaints, []
+    layout.world.refuse(next(iter(complaints), None))
     counts = [int(np.count_nonzero(body.active[layout.owned])), len(body.parts.i)]
     active, partly, *areas = layout.world.sum(
         *counts, *np.bincount(rim.wall, rim.areas, 1 + len(walls.model.walls))
