@@ -39,6 +39,26 @@ def test_a_lagged_pipe(solve, grid, error):
     assert not result.notes
 
 
+@pytest.mark.parametrize(("a", "d"), [(0.3, 0.4), (0.1, 0), (0.5, -0.45)])
+def test_the_capacitance_of_an_eccentric_cable(solve, a, d):
+    result = solve("eccentric_cable", parameters={"a": a, "d": d})
+    exact = 2 * math.pi / math.acosh((1 + a**2 - d**2) / (2 * a))
+    assert result.outflow["sheath"] == pytest.approx(exact, rel=5e-4) and not result.notes
+
+
+def test_a_well_on_an_island(solve):
+    result = solve("island_well")
+    assert result.probes[0]["u"] == pytest.approx(math.log(0.4) / math.pi, rel=2e-4)
+    assert result.outflow["shore"] == pytest.approx(-1000, rel=1e-8) and not result.notes
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("spec", ["course_trapezoid", "course_ellipse", "lagged_pipe"])
+def test_a_fine_grid_takes_few_iterations_and_needs_no_note(solve, spec):
+    result = solve(spec, grid=1000)
+    assert result.converged and result.iterations <= 14 and not result.notes
+
+
 @pytest.mark.parametrize("shift", [0, 0.013, 0.0377])
 @pytest.mark.parametrize(
     "walls",
@@ -148,6 +168,14 @@ def test_regions_and_their_measures(solve):
     assert core["min"]["u"] == pytest.approx(core["max"]["u"], rel=1e-5)
     assert core["mean"] == pytest.approx(core["max"]["u"], rel=1e-3)
     assert "the region 'core' covers no part of the body" in solve(PARTS, parameters=LEFT).notes
+
+
+@pytest.mark.parametrize("ceiling", [0.5, 0.503, 0.51])
+@pytest.mark.parametrize("rx", [0.25, 0.255])
+def test_a_robin_wall_that_is_firm_in_only_one_of_two_materials(solve, rx, ceiling):
+    data = LEFT | {"ceiling": ceiling, "rx": rx, "k_band": 1000, "film": 100, "sy": 0.1}
+    coarse, fine = (solve(PARTS, grid=n, parameters=data).outflow["lid"] for n in (40, 401))
+    assert coarse == pytest.approx(fine, abs=100 / 40)  # what the wall passes in one cell
 
 
 @pytest.mark.parametrize("grid", [160, 161])

@@ -99,7 +99,8 @@ def _end_on_walls(
     """Along the axis, a Robin wall resists as 1 / (α n): the two axes' shares add up to α."""
     walls = patch.walls
     conductance, area, _ = _conduct(patch, axis, stubs)
-    law, k = walls.law(wall, points, normals), conductance / area * (stubs.high - stubs.low)
+    # Both k are the wall's own: the link may run partly in another material.
+    law, k = walls.law(wall, points, normals), walls.conductivities(points, normals)[axis]
     film = walls.conductivity(points, normals) / (law.alpha * k * np.abs(normals[axis]) * area)
     if walls.axes[0].radial and axis == 0:
         film *= (stubs.low + stubs.high) / (2 * points[0])

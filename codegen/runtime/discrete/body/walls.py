@@ -71,11 +71,14 @@ class Walls:
     def sample(self, field: Field, points: Array) -> Array:
         return self.formulas.at(field.number, 0, points[0], points[1])
 
-    def conductivity(self, points: Array, normals: Array) -> Array:
-        """k across a wall, just inside it."""
+    def conductivities(self, points: Array, normals: Array) -> Array:
+        """k along each axis, just inside a wall."""
         inside = points - normals * np.array(self.near)[:, None]
-        kx, ky = (self.sample(self.model.coefficients[name], inside) for name in ("kx", "ky"))
-        across: Array = kx * normals[0] ** 2 + ky * normals[1] ** 2
+        return np.array([self.sample(self.model.coefficients[k], inside) for k in ("kx", "ky")])
+
+    def conductivity(self, points: Array, normals: Array) -> Array:
+        """The same across the wall."""
+        across: Array = (self.conductivities(points, normals) * normals**2).sum(axis=0)
         return across
 
     def alpha(self, walls: Array, points: Array) -> Array:
