@@ -61,6 +61,15 @@ def test_scipy_finds_our_solution(built, solve, spec, parameters, grid):
     np.testing.assert_allclose(theirs, ours.u[*system.node.T], atol=1e-10 * np.abs(ours.u).max())
 
 
+@pytest.mark.parametrize("spec", ["course_trapezoid", "lagged_pipe", "island_well"])
+def test_scipy_finds_our_solution_in_a_body_with_walls(built, solve, spec):
+    system = export_system(built(spec).build, (47, 38), {}, upper=False)
+    ours = solve(spec, grid=(47, 38), tol=1e-13)
+    assert len(system.b) == ours.unknowns < 46 * 37
+    assert (system.matrix != system.matrix.T).nnz == 0
+    np.testing.assert_allclose(spsolve(system.matrix, system.b), ours.u[*system.node.T], rtol=1e-8)
+
+
 @pytest.mark.parametrize("upper", [False, True])
 @pytest.mark.parametrize(("name", "read"), [("K.npz", read_npz), ("K.mtx", read_mtx)])
 def test_the_files_hold_the_system_to_the_last_bit(tmp_path, built, solve, name, read, upper):

@@ -85,3 +85,11 @@ def test_breaking_a_formula_loses_nothing(name):
             for term in broken.split("<wbr>"):
                 assert len(re.findall("<mrow>", term)) == len(re.findall("</mrow>", term))
                 assert term.count("<mo>(</mo>") == term.count("<mo>)</mo>")
+
+
+def test_a_body_with_walls_is_drawn_and_measured(tmp_path):
+    pfdgen("report", SPECS / "lagged_pipe.yaml", "-o", tmp_path / "pipe.html", "--no-scale")
+    page = Page((tmp_path / "pipe.html").read_text(encoding="utf-8"))
+    assert len(page.links) == 4 and "Walls cut the boxes" in page.text
+    assert re.search(r"steam\s*[-−]44\.46", page.text) and re.search(r"body\s*0\.02356", page.text)
+    assert not re.search(r"\bnan\b", page.text)

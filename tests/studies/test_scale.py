@@ -139,3 +139,11 @@ def test_finished_rows_survive_an_interruption_and_are_resumed(tmp_path, number)
 def test_bad_options(options, message):
     run = run_scale(*options)
     assert run.exit_code == 2 and message in run.stderr
+
+
+@pytest.mark.slow
+def test_a_body_with_walls_takes_the_same_iterations_on_any_ranks():
+    spec = SPEC.replace("variant08", "lagged_pipe")
+    options = ["--grids", "100", "--ranks", "1,2", "--threads", "1", "--repeat", "1", "--json"]
+    one, two = json.loads(CliRunner().invoke(main, ["scale", spec, *options]).stdout)["rows"]
+    assert two["converged"] and (two["ranks"], two["iterations"]) == (2, one["iterations"])

@@ -132,6 +132,23 @@ def test_json_formulas_can_be_pasted_into_a_spec():
     ]
 
 
+def test_walls_and_sources_are_shown():
+    assert "keeps polygon(0, 0, 3, 0, 2, 3, 0, 3)" in show(SPECS / "course_trapezoid.yaml")
+    assert "rate -1000 at (400, 0)" in show(SPECS / "island_well.yaml")
+    assert "region concrete" in show(SPECS / "iso10211_roof.yaml")
+
+
+@pytest.mark.parametrize("name", ["course_trapezoid", "lagged_pipe"])
+def test_json_walls_can_be_pasted_into_a_spec(name):
+    path = SPECS / f"{name}.yaml"
+    shown, problem = json.loads(show(path, "--json")), read_spec(path)
+    walls = {name: {k: v for k, v in wall.items() if v} for name, wall in shown["walls"].items()}
+    pasted = read_spec({"domain": dict(zip("xy", problem.bounds, strict=True)), "walls": walls})
+    for ours, theirs in zip(problem.walls, pasted.walls, strict=True):
+        assert (ours.name, ours.excluded) == (theirs.name, theirs.excluded)
+        assert ours.condition.kind == theirs.condition.kind
+
+
 def test_mathml_is_well_formed(tmp_path):
     path = tmp_path / "awkward.yaml"
     path.write_text(AWKWARD, encoding="utf-8")

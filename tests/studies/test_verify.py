@@ -109,6 +109,27 @@ def test_without_u_the_probe_of_nafems_t4_is_extrapolated(grids):
     assert probe["error"] == pytest.approx(probe["finest"] - 18.2538, rel=0.1)
 
 
+@pytest.mark.parametrize("grids", ["40,80,160", "45,70,121"])
+def test_the_loss_of_a_lagged_pipe_is_within_the_stated_error(grids):
+    (series,) = study(SPECS / "lagged_pipe.yaml", "--grids", grids, status=0)["series"]
+    loss = series["outflow"]["air"]
+    assert abs(loss["finest"] - 44.4678) < loss["error"] < 0.05
+
+
+def test_the_integral_over_the_trapezoid_is_extrapolated():
+    run = verify(SPECS / "course_trapezoid.yaml")
+    *_, totals = (line for line in run.stdout.splitlines() if "extrapolated " in line)
+    assert run.exit_code == 0 and float(totals.split()[1]) == pytest.approx(1.8981, abs=5e-5)
+
+
+@pytest.mark.parametrize(("slip", "verdict"), [(1, "order"), (1.001, "low-order")])
+def test_walls_hide_no_mistake(tmp_path, slip, verdict):
+    text = (SPECS / "course_ellipse.yaml").read_text() + "parameters: {slip: 1}\nF: slip\n"
+    (spec := tmp_path / "ellipse.yaml").write_text(text)
+    found = study(spec, f"--set=slip={slip}", status=int(verdict != "order"))
+    assert found["series"][0]["verdict"] == verdict
+
+
 @pytest.mark.parametrize(
     ("name", "options", "message"),
     [

@@ -258,7 +258,8 @@ def _judge(
     orders = rows[-1].order
     if walls:
         needed["max"] -= _LOCAL_ALLOWANCE
-        orders = {key: _sustained_order(rows, key, needed[key]) for key in orders}
+        wavering = orders.keys() - {"l2"}
+        orders = {**orders, **{key: _sustained_order(rows, key, needed[key]) for key in wavering}}
     judged = {key: orders[key] for key in (("max", "l2") if has_exact else ("mean",))}
     seen = " and ".join(
         f"{'undefined' if order is None else f'{order:.2f}'} in the {key} "
