@@ -38,7 +38,7 @@ def stretched(shop: Workshop) -> Rows:
 
 def shaped(shop: Workshop) -> Rows:
     """Bodies with walls on one core: seconds (iterations), and how many times as fast we are"""
-    return _races(shop, [(spec, (1000, 1000)) for spec in ("course_ellipse", "cooled", "cored")])
+    return races(shop, [(spec, (1000, 1000)) for spec in ("course_ellipse", "cooled", "cored")])
 
 
 def growth(shop: Workshop) -> Rows:
