@@ -27,6 +27,11 @@ class Edge:
         axis, end = divmod(SIDES.index(side), 2)
         return cls((X, Y)[axis], problem.domain[axis][end], problem.domain[axis][1 - end])
 
+    @property
+    def inside(self) -> sympy.Expr:
+        """A position so near the line that only a jump tells them apart."""
+        return self.position + _NEAR * (self.opposite - self.position)
+
     def on(self, expr: sympy.Expr) -> sympy.Expr:
         """The value on the line. If it is undefined the variable stays: the solver will tell."""
         try:
@@ -66,7 +71,7 @@ class Edge:
 
     def _at(self, expr: sympy.Basic) -> sympy.Basic:
         """Data may have the edge of a cell on the line, so they are read just inside it."""
-        inside = {self.variable: self.position + _NEAR * (self.opposite - self.position)}
+        inside = {self.variable: self.inside}
         data = {each: substitute(each, inside) for each in lookups_in(expr) if each.jumps}
         return substitute(expr, {self.variable: self.position, **data})
 
@@ -81,4 +86,4 @@ class Edge:
         value = self.on(level)
         if value.has(X, Y, HX, HY) and not value.has(self.variable):  # no tie along the whole line
             return self._at(node)
-        return substitute(node, {self.variable: self.position + _NEAR * width})
+        return substitute(node, {self.variable: self.inside})

@@ -84,8 +84,8 @@ def parse_rows(text: str, source: str, is_table: bool) -> Rows:
         rows.append(_read_row(_split(line, separator), commas, f"{source}, line {number}"))
         if len(rows[-1]) != len(rows[0]):
             raise DataError(
-                f"{source}, line {number}: the row has {len(rows[-1])} values, but that on line "
-                f"{first} has {len(rows[0])}; give every row as many"
+                f"{source}, line {number}: the row's length is {len(rows[-1])}, but {len(rows[0])} "
+                f"on line {first}; give every row as many values"
             )
     array = np.array(rows)
     array = array[:, np.isnan(array).all(axis=0).argmin() :]  # a spreadsheet's empty margin
@@ -187,7 +187,7 @@ def _check_unnumbered(array: NDArray[np.float64], lines: dict[int, str], source:
         ("column", array[:, 0], starts, array[:, 1:]),
     ):
         counts = len(values) > 2 and values[0] in (0, 1) and (np.diff(values) == 1).all()
-        if counts and "." not in spelt and (rest % 1 > 0).any():
+        if counts and "." not in spelt and (rest > np.floor(rest)).any():
             raise DataError(
                 f"{source}, line {next(iter(lines))}: the first {what} counts {values[0]:.0f}, "
                 f"{values[1]:.0f}, {values[2]:.0f}, ..., so it may be labels; remove it, or if it "

@@ -3,7 +3,7 @@
 import json
 import time
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 
 from pfdgen.runtime.errors import InputError
@@ -71,6 +71,7 @@ class Scaling:
     machine: Mapping[str, str]
     plan: tuple[Case, ...]
     rows: tuple[Timing, ...] = ()
+    data: Mapping[str, str] = field(default_factory=dict)  # their hashes
 
     @property
     def complete(self) -> bool:
@@ -117,6 +118,7 @@ def new_study(problem: Problem, job: Job, plan: Sequence[Case]) -> Scaling:
         launcher=job.launcher,
         machine=describe_environment(),
         plan=tuple(plan),
+        data={data.name: data.values.describe(data.kind)["sha256"] for data in problem.data},
     )
 
 

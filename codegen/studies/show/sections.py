@@ -8,7 +8,8 @@ from typing import NamedTuple
 import sympy
 
 from pfdgen.spec.errors import FormulaError
-from pfdgen.spec.problem import Problem, X, Y
+from pfdgen.spec.lookups import Dataset, lookups_in
+from pfdgen.spec.problem import SIDES, Problem, X, Y
 from pfdgen.studies.show.markup import (
     COMMA,
     NOTHING,
@@ -24,6 +25,7 @@ from pfdgen.studies.show.markup import (
     words,
 )
 from pfdgen.symbolic.box import HX, HY
+from pfdgen.symbolic.edges import Edge
 from pfdgen.symbolic.nodes import Face, NodeClass, classify_nodes
 from pfdgen.symbolic.printing import formula_text, user_names
 from pfdgen.symbolic.scheme import Condition, Datum, Scheme
@@ -99,6 +101,8 @@ class _Writer:
         for parameter in problem.parameters:
             default = sympy.Rational(*Decimal(repr(parameter.default)).as_integer_ratio())
             yield "parameter", self.names[parameter.symbol] + _EQUALS + self._math(default)
+        for data in problem.data:
+            yield f"data {data.name}", words(_data_text(data))
         if scheme.exact:
             yield from self._definition("exact solution", name("u"), scheme.exact)
         if scheme.kx.expr != scheme.ky.expr:
@@ -157,7 +161,8 @@ class _Writer:
             yield "where pieces meet", words("A face takes its share of each; Dirichlet wins.")
         data = [self.scheme.kx, self.scheme.ky, self.scheme.q, self.scheme.source]
         data += [datum for piece in pieces for datum in (piece.value, piece.alpha) if datum]
-        if any(datum.switches for datum in data):
+        cells = any(lookup.jumps for datum in data for lookup in lookups_in(datum.expr))
+        if cells or any(datum.switches for datum in data):
             yield "near a jump", words("Averages over links and boxes replace point values.")
 
     def truncation_lines(self, nodes: tuple[NodeClass, ...]) -> _Lines:
@@ -181,8 +186,12 @@ class _Writer:
             except FormulaError as error:
                 yield label, words(f"No Taylor expansion: {error.cause}.")
 
-    def _math(self, expr: sympy.Basic) -> Markup:
-        return typeset(expr, self.names)
+    def _math(self, expr: sympy.Basic, more: dict[sympy.Symbol, Markup] | None = None) -> Markup:
+        """Data are read just inside a side, but written as on it."""
+        if self.problem.data:
+            edges = (Edge.of(side, self.problem) for side in SIDES)
+            expr = expr.xreplace({edge.inside: edge.position for edge in edges})
+        return typeset(expr, self.names | (more or {}))
 
     def _k(self, axis: int) -> Markup:
         if self.scheme.kx.expr == self.scheme.ky.expr:
@@ -276,12 +285,21 @@ class _Writer:
         derivatives = {m: sympy.Symbol(f"u{m}") for m in term.weights}
         names = {s: subscript("u", letter * m, f"u_{letter * m}") for m, s in derivatives.items()}
         total = sympy.Add(*(weight * derivatives[m] for m, weight in term.weights.items()))
-        return self._scaled(term.step, bracket(typeset(total, self.names | names)))
+        return self._scaled(term.step, bracket(self._math(total, names)))
 
     def _error(self, node: NodeClass, u: sympy.Expr) -> Markup:
         error = leading_error(node, u, self.problem)
         remark = words(f" up to order {HIGHEST_ORDER} in the steps") if error == 0 else NOTHING
         return name("τ") + operator("≈") + self._math(error) + remark
+
+
+def _data_text(data: Dataset) -> str:
+    array, source = data.values.array, data.values.origin.source
+    values, size = array, f"{array.shape[0]}x{array.shape[1]} {data.kind}"
+    if data.kind == "table":
+        values, size = array[:, 1], f"a table of {len(array)} rows"
+    over = " x ".join(f"[{a:.12g}, {b:.12g}]" for a, b in data.extent or [array[[0, -1], 0]])
+    return f"{size} over {over}, from {source}, with values {values.min():g} to {values.max():g}"
 
 
 def _at_node(letter: str, offset: tuple[int, int]) -> Markup:

@@ -154,7 +154,7 @@ def _conduct(patch: Patch, axis: int, segments: _Segments) -> tuple[Array, Array
             np.append(own.pieces.firsts, len(own.walls))[1:] - 1,
         )
         barrier = total(own, own.lengths) / total(own, own.lengths / along)
-        barrier /= np.minimum(along[own.pieces.firsts], along[last])
+        barrier /= np.min([along[own.pieces.firsts], along[last], values[widest]], axis=0)
         barrier = np.where((barrier > 0) & (barrier < 0.9), barrier, np.inf)
         k = np.where(values[widest] > 0, k * np.fmin(series / values[widest], barrier), k)
     conductance = np.where(area > 0, k * area / (segments.high - segments.low), 0.0)

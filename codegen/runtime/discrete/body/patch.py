@@ -8,7 +8,7 @@ import numpy as np
 
 from ...parallel.layout import Array
 from ..axis import WEIGHT, edges_of, points_at
-from ..jumps.crossings import Pieces, cut_segments, order_crossings
+from ..jumps.crossings import Pieces
 from ..jumps.quadrature import draw_lines, find_cut_cells
 from .walls import UNBOUNDED, Walls, place
 
@@ -116,9 +116,7 @@ class Patch:
         found = self.walls.tracer.on_segments(
             levels, axis, line, across[line], low[line], high[line]
         )
-        crossings = order_crossings(*found)
-        first = np.searchsorted(crossings.line, np.arange(len(low) + 1))
-        pieces = cut_segments(low, high, crossings.at, first[:-1], first[1:])
+        crossings, pieces = self.walls.tracer.split(found, axis, low, high)
         return self._classify(axis, pieces, across, crossings.level)
 
     @functools.cached_property

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...model import Field, Model
+from ...model import Field, Model, Use
 from ...parallel.layout import Array
 from ..axis import Axis, points_at
 from ..formulas import Formulas
@@ -64,6 +64,7 @@ class Tracer:
 
     def __init__(self, model: Model, formulas: Formulas, axes: tuple[Axis, Axis]) -> None:
         self.formulas, self.axes, self._body = formulas, axes, model.body
+        self._uses = [use for field in model.coefficients.values() for use in field.uses]
         self.degrees = {n: self._degrees(n, given) for n, given in model.degrees.items()}
         self._breaks: dict[tuple[int, int], Array] = {}
         self._cuts: dict[tuple[int, int], Array] = {}
@@ -89,18 +90,36 @@ class Tracer:
             at = self.on_lines(levels, axis, line, self.axes[axis].ends, ALIGNED_DENSITY).at
             edges = [level - self.first_edge for level in levels if level >= self.first_edge]
             at = np.append(at, self.formulas.edges[edges, axis])
-            self._breaks[field.number, axis] = self._with_data(at, field, axis, _FEW_CELLS + 1)
+            self._breaks[field.number, axis] = self._with_data(at, field.uses, axis, _FEW_CELLS + 1)
         return self._breaks[field.number, axis]
 
     def cuts(self, field: Field, axis: int) -> Array:
         """The same, with the edges of cell data however many they are."""
         if (field.number, axis) not in self._cuts:
             breaks = self.breaks(field, axis)
-            self._cuts[field.number, axis] = self._with_data(breaks, field, axis, np.inf)
+            self._cuts[field.number, axis] = self._with_data(breaks, field.uses, axis, np.inf)
         return self._cuts[field.number, axis]
 
-    def _with_data(self, at: Array, field: Field, axis: int, most: float) -> Array:
-        knots = (self.formulas.knots(use) for use in field.uses if use.jumps and use.axis == axis)
+    def split(
+        self, found: Crossings, axis: int, low: Array, high: Array, most: float = np.inf
+    ) -> tuple[Crossings, Pieces]:
+        """Segments, cut at the crossings and at the edges of the coefficients' cell data.
+
+        Those edges have the level −1. Data with more than `most` of them are left out.
+        """
+        if self._uses and len(edges := self._with_data(np.empty(0), self._uses, axis, most)):
+            close = self.axes[axis].close
+            first, last = np.searchsorted(edges, [low + close, high - close])
+            line, _, at, *_ = parts = cut_segments(low, high, edges, first, np.maximum(first, last))
+            inner = parts.next < last[line]
+            more = line[inner], at[inner], np.full(inner.sum(), -1)
+            found = Crossings(*map(np.concatenate, zip(found, more, strict=True)))
+        found = order_crossings(*found)
+        first = np.searchsorted(found.line, np.arange(len(low) + 1))
+        return found, cut_segments(low, high, found.at, first[:-1], first[1:])
+
+    def _with_data(self, at: Array, uses: list[Use], axis: int, most: float) -> Array:
+        knots = (self.formulas.knots(use) for use in uses if use.jumps and use.axis == axis)
         at = np.sort(np.concatenate([at, *(each for each in knots if len(each) <= most)]))
         return at[np.diff(at, prepend=-np.inf) > self.axes[axis].close]
 

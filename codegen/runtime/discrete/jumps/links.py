@@ -138,7 +138,8 @@ def find_jumps(tracer: Tracer, field: Field, axis: int, across: Array, edges: Ar
     ridges = ridges[lengths[ridges] <= np.minimum(lengths[ridges - 1], lengths[ridges + 1])]
     faces = np.r_[ridges - 1, ridges]
     slopes = tracer.gradients(level[faces], axis, at[faces], across[line[faces]])
-    spacing = np.gradient(across)[line[faces]] / widths[faces]
+    gaps = np.gradient(across) if len(across) > 1 else np.diff(tracer.axes[1 - axis].ends)
+    spacing = gaps[line[faces]] / widths[faces]
     angles = np.where(level[faces] < 0, 0, np.arctan(slopes[1] * spacing / slopes[0]))
     turned = np.abs(angles[: len(ridges)] - angles[len(ridges) :]) > _PARALLEL
     thin = np.zeros(len(at), bool)

@@ -11,7 +11,7 @@ import numpy as np
 
 from ...parallel.layout import Array
 from ..axis import points_at
-from .crossings import Crossings, Pieces, Tracer, cut_segments, order_crossings
+from .crossings import Crossings, Pieces, Tracer, cut_segments
 
 # Gauss's rule after the substitution 3t² − 2t³, which tames the square root at a tangent.
 _T = 0.5 + 0.5 * np.array(
@@ -19,6 +19,7 @@ _T = 0.5 + 0.5 * np.array(
 )
 _GAUSS = np.array([0.347854845137454, 0.652145154862546, 0.652145154862546, 0.347854845137454])
 _POINTS, _WEIGHTS = _T**2 * (3 - 2 * _T), 3 * _GAUSS * _T * (1 - _T)
+_CELLS = 10  # of data, along a box: finer ones are sampled, since their number grows as its square
 
 
 class CutCells(NamedTuple):
@@ -95,10 +96,10 @@ def draw_lines(tracer: Tracer, cells: CutCells, axis: int) -> Lines:
         low, high = cells.bounds[axis][:, cell[line]].copy()
         return tracer.on_segments(levels, axis, line, across[line], low, high)
 
-    def cut(axis: int, cell: Array, crossings: Crossings) -> Pieces:
-        first = np.searchsorted(crossings.line, np.arange(len(cell) + 1))
+    def cut(axis: int, cell: Array, found: Crossings) -> tuple[Crossings, Pieces]:
         low, high = cells.bounds[axis][:, cell]
-        return cut_segments(low, high, crossings.at, first[:-1], first[1:])
+        most = _CELLS * tracer.axes[axis].intervals + 1
+        return tracer.split(found, axis, low, high, most)
 
     # Strips end where an interface meets the cell's ends, or turns back: there its level turns too.
     every, (island, centres) = np.arange(len(cells.i)), cells.islands
@@ -114,7 +115,7 @@ def draw_lines(tracer: Tracer, cells: CutCells, axis: int) -> Lines:
     heights = np.r_[cells.bounds[axis].ravel(), turns[turning], centres[axis]]
     line, at, _ = trace(1 - axis, probed, heights)
     owners = np.r_[probed[line], island]
-    strips = cut(1 - axis, every, order_crossings(owners, np.r_[at, centres[1 - axis]], owners))
+    _, strips = cut(1 - axis, every, Crossings(owners, np.r_[at, centres[1 - axis]], owners))
 
     wide = strips.stop - strips.start > tracer.axes[1 - axis].close
     cell, start, widths = (
@@ -123,8 +124,7 @@ def draw_lines(tracer: Tracer, cells: CutCells, axis: int) -> Lines:
         (strips.stop - strips.start)[wide],
     )
     cell, across = np.repeat(cell, len(_T)), (start[:, None] + widths[:, None] * _POINTS).ravel()
-    crossings = order_crossings(*trace(axis, cell, across))
-    pieces = cut(axis, cell, crossings)
+    crossings, pieces = cut(axis, cell, trace(axis, cell, across))
     return Lines(cell, across, np.outer(widths, _WEIGHTS).ravel(), crossings, pieces)
 
 
