@@ -43,6 +43,8 @@ boundary:                 # n is the outward normal
 #   insert: {where: "box(0.2, 0.6, 0.4, 0.6)", k: 50}
 # sources:                # what enters at a point
 #   - {at: [0.5, 0.8], rate: 5}
+# data:                   # cells, nodes or a table, from a list or a file; use it as in k: rock(x, y)
+#   rock: {cells: [[1, 2], [3, 4]]}
 
 probes:                   # points at which to report u
   - [1, 0.5]
