@@ -85,7 +85,7 @@ def test_rings_count_by_their_area(solve, grid):
     assert sum(result.outflow.values()) == exactly(areas @ heat.mean(axis=1))
 
 
-@pytest.mark.parametrize(("grid", "grade"), [(30, 0), ((47, 53), 0), (61, 3)])
+@pytest.mark.parametrize(("grid", "grade"), [(30, 0), ((47, 53), 0), (61, 3), ((10, 13), 0)])
 def test_a_wall_and_a_region_cut_the_layers(solve, grid, grade):
     solid = np.arange(10)[None] < 7
     given = {"grid": grid, "data": {"rock": LAYERS[:, None], "solid": solid}}

@@ -207,8 +207,9 @@ def _compare(
             yield Doubt(
                 f"outflow.{side}",
                 f"the outflow through the {side} is in doubt: {flow:.4g} on this grid, but "
-                f"{other:.4g} on {grid}. The grid misses a thin layer or a small radius. {advice}; "
-                "where fixed values jump, as at a corner, it never will: the true flow is infinite",
+                f"{other:.4g} on {grid}. The grid misses a thin layer, fine grains or a small "
+                f"radius. {advice}; where fixed values jump, as at a corner, it never will: the "
+                "true flow is infinite",
             )
     variation = fine.highest - fine.lowest
     values = [
