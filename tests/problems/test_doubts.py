@@ -26,7 +26,7 @@ def test_bundled_specs_raise_no_doubt(solve, spec):
 def test_a_narrow_source(solve, grid, background):
     result = solve(NARROW, grid=grid, parameters={"heat": 1, "f0": background, **COLD})
     assert result.unresolved == ("F",)
-    assert "F" in result.notes[0] and "finer grid" in result.notes[0]
+    assert "F" in result.notes[0] and "Use --accuracy or a finer grid" in result.notes[0]
 
 
 def test_a_narrow_source_is_right_or_doubted_wherever_it_lies(solve):

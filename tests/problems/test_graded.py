@@ -92,7 +92,7 @@ def test_ranks_agree(solve, solve_on):
         np.testing.assert_allclose(result.u, solve(spec, **arguments).u, atol=1e-7)
 
 
-@pytest.mark.parametrize("growth", [(1e4, 1), (1, 1e4), (1e4, 1e4)])
+@pytest.mark.parametrize("growth", [(1e4, 1), (1, 1e4), (1e4, 1e4), (1e-4, 1), (1e-4, 1e4)])
 @pytest.mark.parametrize("grid", [160, (301, 500)])
 def test_multigrid_follows_steep_grading(solve, growth, grid):
     result = solve(GRADED, grid=grid, parameters=dict(zip(("gx", "gy"), growth, strict=True)))

@@ -43,6 +43,13 @@ def test_each_grid_starts_from_the_one_before(solve):
     assert max(rung["iterations"] for rung in others) < first["iterations"]
 
 
+@pytest.mark.parametrize("spec", ["iso10211_roof", "lagged_pipe"])
+def test_the_ladder_is_less_work_than_twice_its_last_grid(solve, spec):
+    rungs = solve(spec, accuracy=1e-3).accuracy["rungs"]
+    work = [math.prod(rung["grid"]) * rung["iterations"] for rung in rungs]
+    assert sum(work) < 2 * work[-1]
+
+
 @pytest.mark.parametrize("method", ["multigrid", "cg-ic"])
 def test_a_uniform_spec_is_graded_with_no_rebuild(solve, method):
     data = {"top": 1, "q0": 1e6, "k1": 1, **sides(top="dirichlet")}
