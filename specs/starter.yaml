@@ -50,3 +50,5 @@ probes:                   # points at which to report u
   - [1, 0.5]
 
 grid: [160, 80]           # intervals along x and y; --grid overrides it
+# spacing: auto           # grade the grid; or the relative size of the intervals, as {x: 0.1 + x}
+# lines: {x: [0.6]}       # coordinates that get a grid line
