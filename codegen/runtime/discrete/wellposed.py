@@ -119,12 +119,14 @@ def _check_connected(
     if not grounded and layout.world.gather(bool(block.any())).index(True) == layout.world.rank:
         reached[layout.owned][np.unravel_index(block.argmax(), block.shape)] = True
     halo = Exchange(layout, layout, bool, depth=1, corners=False)
-    spreading = 1.0
+    spreading, flags = 1.0, [each.view(np.uint8) for each in (reached, x_open, y_open)]
     while spreading:
         halo(reached, reached)
-        (spreading,) = layout.world.sum(vectors.flood(reached, x_open, y_open, layout.box))
+        (spreading,) = layout.world.sum(vectors.flood(*flags, layout.box))
     cut_off = np.zeros_like(reached)
     cut_off[layout.owned] = ~reached[layout.owned] & block
+    if not layout.world.sum(float(cut_off.any()))[0]:
+        return
     fault = "is zero around a region and cuts it off, so that nothing determines u"
     field, advice = grid.model.coefficients["kx"], ". For a hole, add a wall with 'remove'"
     if grid.body and grid.model.body:

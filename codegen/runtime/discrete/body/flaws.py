@@ -15,22 +15,15 @@ def find_flaws(patch: Patch, rim: Rim, nodes: Nodes) -> Iterator[tuple[str, Arra
     steps = np.array([np.gradient(patch.nodes[0])[cells.i], np.gradient(patch.nodes[1])[cells.j]])
     areas = rim.areas / (np.maximum(rim.points[0], walls.near[0]) if walls.axes[0].radial else 1)
     faces = rim.normals * areas / steps[::-1, rim.cell]
-    lengths = np.hypot(*faces)
+    lengths = np.sqrt((faces**2).sum(axis=0))
 
-    def nearby(values: Array, offsets: list[tuple[int, int]]) -> Array:
-        own = np.append(np.bincount(rim.cell, values, len(cells.i)), 0)
-        i, j = np.transpose(offsets)[:, :, None] + [[cells.i], [cells.j]]
-        here = (i >= 0) & (i < patch.shape[0]) & (j >= 0) & (j < patch.shape[1])
-        total: Array = (own[patch.slots[i * here, j * here]] * here).sum(axis=0)
-        return total
-
-    def opposed(chosen: Array, offsets: list[tuple[int, int]]) -> Array:
-        net = np.hypot(*(nearby(row * chosen, offsets) for row in faces))
-        return net < 0.2 * nearby(lengths * chosen, offsets)
+    def totals(chosen: Array, rows: list[Array | int]) -> Array:
+        """Over the chosen points of each cut box. A last column of zeros stands for the uncut."""
+        return np.array([np.bincount(rim.cell, row * chosen, len(cells.i) + 1) for row in rows])
 
     # A firm wall of no extent has no conductance, but on a grid it takes that of a cell.
-    square = [(i, j) for i in range(-2, 3) for j in range(-2, 3)]
-    small = nearby(lengths, square) < np.pi
+    own = np.bincount(rim.cell, lengths, len(cells.i) + 1)
+    extent = sum(own[patch.beside(i, j)] for i in range(-2, 3) for j in range(-2, 3))
     alone = (
         (np.minimum(cells.i, cells.j) > 1)
         & (cells.i < patch.shape[0] - 2)
@@ -38,23 +31,24 @@ def find_flaws(patch: Patch, rim: Rim, nodes: Nodes) -> Iterator[tuple[str, Arra
     )
     yield (
         "a hole that is smaller than a cell",
-        small & (nodes.hold.areas > 0) & (alone | (nearby(lengths, square) < 1)),
+        (nodes.hold.areas > 0) & (extent < np.where(alone, np.pi, 1)),
     )
 
     # The two banks of a slit in one box share its node. Their normals point at each other.
     soft, offsets = ~nodes.firm, (rim.points - patch.centres[:, rim.cell]) / steps[:, rim.cell]
-    inward = nearby((offsets * faces).sum(axis=0) * soft, [(0, 0)]) <= 0
+    x, y, length, outward = totals(soft, [*faces, lengths, (offsets * faces).sum(axis=0)])[:, :-1]
     yield (
         "a slit or hole that is thinner than a cell",
-        opposed(soft, [(0, 0)]) & inward & nodes.active,
+        (np.hypot(x, y) < 0.2 * length) & (outward <= 0) & nodes.active,
     )
 
     # Nothing flows from one firm wall to another where no node lies between them.
     unheld = nodes.firm & nodes.idle[rim.cell]
-    for pair in ([(0, 0)], [(0, 0), (0, 1)], [(0, 0), (1, 0)]):
-        count, first, second = (nearby(unheld * rim.wall**n, pair) for n in range(3))
-        bare = nearby(nodes.firm & ~unheld, pair) == 0
+    sums = totals(unheld, [*faces, lengths, 1, rim.wall, rim.wall**2])
+    sums = np.r_[sums, totals(nodes.firm & ~unheld, [1])]
+    for other in (0, sums[:, patch.beside(0, 1)], sums[:, patch.beside(1, 0)]):
+        x, y, length, count, first, second, held = sums[:, :-1] + other
         yield (
             "a neck that is thinner than a cell",
-            opposed(unheld, pair) & (count * second > first**2) & bare,
+            (np.hypot(x, y) < 0.2 * length) & (count * second > first**2) & (held == 0),
         )

@@ -6,6 +6,7 @@ import numpy as np
 
 from ...parallel.layout import Array
 from ..axis import WEIGHT
+from ..jumps.crossings import distinct
 from .nodes import Nodes, Terms
 from .patch import Patch, Stretches
 from .walls import place
@@ -32,9 +33,8 @@ class _Segments(NamedTuple):
 def cut_links(patch: Patch, nodes: Nodes, axis: int) -> tuple[Links, list[Terms]]:
     slots = patch.slots.swapaxes(0, axis)
     along, row = (patch.cells.i, patch.cells.j)[:: 1 - 2 * axis]
-    after, row = np.divmod(
-        np.unique(np.r_[along, along + 1] * slots.shape[1] + np.r_[row, row]), slots.shape[1]
-    )
+    keys = distinct(np.r_[along, along + 1] * slots.shape[1] + np.r_[row, row])
+    after, row = np.divmod(keys, slots.shape[1])
     kept = (after > 0) & (after < len(slots))
     after, row = after[kept], row[kept]
     cells = slots[[after - 1, after], row]
@@ -82,7 +82,7 @@ def cut_links(patch: Patch, nodes: Nodes, axis: int) -> tuple[Links, list[Terms]
     i, j = place(axis, after, row)
     # On a seam the two halves of a link are replaced together.
     keys = np.ravel_multi_index(patch.fold(i, j), patch.shape)
-    touched = np.isin(keys, keys[touched])
+    touched = np.isin(keys, keys[touched], kind="table")
     return Links(i[touched], j[touched], conductance[touched], area[touched]), terms
 
 

@@ -12,6 +12,8 @@ from ..jumps.crossings import Pieces
 from ..jumps.quadrature import draw_lines, find_cut_cells
 from .walls import UNBOUNDED, Walls, place
 
+_MARGIN = 2  # boxes, as far as `beside` looks
+
 
 class Stretches(NamedTuple):
     """Pieces of segments, each in one material, and either in the body or beyond one wall."""
@@ -67,14 +69,21 @@ class Patch:
         self.cells = find_cut_cells(
             walls.tracer, walls.field.levels, levels, self.edges, walls.near, self._on_sides()
         )
-        self.slots = np.full(self.shape, -1, np.int32)  # each box's number among the cut ones
+        self._padded = np.full(np.add(self.shape, 2 * _MARGIN), -1, np.int32)
+        # Each box's number among the cut ones.
+        self.slots = self._padded[_MARGIN:-_MARGIN, _MARGIN:-_MARGIN]
         self.slots[self.cells.i, self.cells.j] = np.arange(len(self.cells.i))
+        self._places = (self.cells.i + _MARGIN) * self._padded.shape[1] + self.cells.j + _MARGIN
         self.owner = self.slots[self.fold(self.cells.i, self.cells.j)]  # the same for both halves
         self.centres = np.array([self.nodes[0][self.cells.i], self.nodes[1][self.cells.j]])
 
     def fold(self, i: Array, j: Array) -> tuple[Array, Array]:
         """The place of a box's node."""
         return i % (self.shape[0] - self.wraps[0]), j % (self.shape[1] - self.wraps[1])
+
+    def beside(self, rows: int, columns: int) -> Array:
+        """For each cut box, the number of the one at this offset, or −1."""
+        return self._padded.take(self._places + (rows * self._padded.shape[1] + columns))
 
     def total(self, cell: Array, values: Array) -> Array:
         """For each cut box, the sum of the values that belong to its node."""

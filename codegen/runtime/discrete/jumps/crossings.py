@@ -32,25 +32,37 @@ class Pieces(NamedTuple):
     firsts: Array  # each segment's first piece
 
 
+def expand_ranges(first: Array, counts: Array) -> tuple[Array, Array, Array]:
+    """For ranges laid end to end: each entry's range, its value, and each range's first entry."""
+    firsts = np.cumsum(counts) - counts
+    if (counts == 1).all():
+        return firsts, first, firsts
+    owner = np.cumsum(np.bincount(firsts + counts))[:-1]
+    return owner, np.arange(len(owner)) + (first - firsts)[owner], firsts
+
+
 def cut_segments(low: Array, high: Array, at: Array, first: Array, last: Array) -> Pieces:
     """Segment n runs from low[n] to high[n], and is cut at at[first[n]:last[n]]."""
-    counts = last - first + 1
-    firsts = np.cumsum(counts) - counts
-    segment = np.repeat(np.arange(len(low)), counts)
-    following = np.arange(len(segment)) + (first - firsts)[segment]
+    segment, following, firsts = expand_ranges(first, last - first + 1)
     stop = np.append(at, 0.0)[following]
-    stop[firsts + counts - 1] = high
-    start = np.roll(stop, 1)
+    stop[firsts + (last - first)] = high
+    start = np.concatenate([stop[-1:], stop[:-1]])
     start[firsts] = low
     return Pieces(segment, start, stop, following, firsts)
 
 
 def order_crossings(line: Array, at: Array, level: Array) -> Crossings:
     """In the order of the lines, and along each."""
-    order = np.argsort(at)
-    small = line[order].astype(np.min_scalar_type(line.max(initial=0)))  # sorts by radix
-    order = order[np.argsort(small, kind="stable")]
+    keys = np.empty(len(at), complex)  # they sort by both parts, and fast where they are in runs
+    keys.real, keys.imag = line, at
+    order = np.argsort(keys, kind="stable")
     return Crossings(line[order], at[order], level[order])
+
+
+def distinct(keys: Array) -> Array:
+    """Those that are not negative, in order. np.unique hashes them, which takes far longer."""
+    keys = np.sort(keys[keys >= 0])
+    return keys[np.diff(keys, prepend=-1) > 0]
 
 
 def held(block: Array, i: Array, j: Array) -> tuple[Array, tuple[Array, Array]]:
@@ -115,7 +127,7 @@ class Tracer:
             more = line[inner], at[inner], np.full(inner.sum(), -1)
             found = Crossings(*map(np.concatenate, zip(found, more, strict=True)))
         found = order_crossings(*found)
-        first = np.searchsorted(found.line, np.arange(len(low) + 1))
+        first = np.cumsum(np.bincount(found.line + 1, minlength=len(low) + 1))
         return found, cut_segments(low, high, found.at, first[:-1], first[1:])
 
     def _with_data(self, at: Array, uses: list[Use], axis: int, most: float) -> Array:
@@ -149,8 +161,9 @@ class Tracer:
         """Each level on its own part of a line, in which it turns at most once."""
         zeros = self.formulas.zeros(levels, axis, across, low, high).ravel()
         found = np.flatnonzero(zeros == zeros)
-        found = found[self._reaches(levels[found // 2], axis, across[found // 2])]
-        return Crossings(lines[found // 2], zeros[found], levels[found // 2])
+        if len(self.formulas.edges):
+            found = found[self._reaches(levels[found >> 1], axis, across[found >> 1])]
+        return Crossings(lines[found >> 1], zeros[found], levels[found >> 1])
 
     def gradients(self, levels: Array, axis: int, at: Array, across: Array) -> tuple[Array, Array]:
         """The derivatives of levels along an axis and across it."""
@@ -176,9 +189,10 @@ class Tracer:
         """Whether lines along the axis pass between the ends of the levels."""
         if not len(self.formulas.edges):
             return np.ones(np.broadcast(levels, across).shape, bool)
-        ends = self.formulas.edges[np.maximum(levels - self.first_edge, 0), 1 - axis :: 2]
+        ends, edge = self.formulas.edges[:, 1 - axis :: 2], np.maximum(levels - self.first_edge, 0)
         close = self.axes[1 - axis].close
-        between = (ends.min(axis=-1) - close <= across) & (across <= ends.max(axis=-1) + close)
+        low, high = ends.min(axis=1) - close, ends.max(axis=1) + close
+        between = (low[edge] <= across) & (across <= high[edge])
         return between | (levels < self.first_edge)  # type: ignore[no-any-return]
 
     def _scan(

@@ -11,7 +11,7 @@ import numpy as np
 
 from ...parallel.layout import Array
 from ..axis import points_at
-from .crossings import Crossings, Pieces, Tracer, cut_segments
+from .crossings import Crossings, Pieces, Tracer, distinct, expand_ranges
 
 # Gauss's rule after the substitution 3t² − 2t³, which tames the square root at a tangent.
 _T = 0.5 + 0.5 * np.array(
@@ -34,10 +34,8 @@ class CutCells(NamedTuple):
 
     def levels_in(self, cells: Array) -> tuple[Array, Array]:
         """Each level that may cut one of these cells, after the index of that cell among them."""
-        pairs = cut_segments(
-            cells, cells, self.levels, self.first[cells], self.first[cells + 1] - 1
-        )
-        return pairs.segment, self.levels[pairs.next]
+        owner, entries, _ = expand_ranges(self.first[cells], np.diff(self.first)[cells])
+        return owner, self.levels[entries]
 
 
 class Lines(NamedTuple):
@@ -74,11 +72,9 @@ def find_cut_cells(
         for shift, beside in itertools.product((-near[axis], near[axis]), (line - 1, line)):
             cell = np.searchsorted(edges[axis], at + shift) - 1
             pairs.append((numbered(*(cell, beside)[:: 1 - 2 * axis]), level))
-    keys = np.sort(np.concatenate([cell * base + level for cell, level in pairs]))
-    keys = keys[(np.diff(keys, prepend=-1) > 0) & (keys >= 0)]
-    cells = keys[np.isin(keys % base, cutting)] // base
-    cells = cells[np.diff(cells, prepend=-1) > 0]
-    keys, held = keys[np.isin(keys // base, cells)], islands >= 0
+    keys = distinct(np.concatenate([cell * base + level for cell, level in pairs]))
+    cells = distinct(keys[np.isin(keys % base, cutting, kind="table")] // base)
+    keys, held = keys[np.isin(keys // base, cells, kind="table")], islands >= 0
     i, j = np.divmod(cells, shape[1])
     return CutCells(
         i,
@@ -93,11 +89,11 @@ def find_cut_cells(
 def draw_lines(tracer: Tracer, cells: CutCells, axis: int) -> Lines:
     def trace(axis: int, cell: Array, across: Array) -> Crossings:
         line, levels = cells.levels_in(cell)
-        low, high = cells.bounds[axis][:, cell[line]].copy()
+        low, high = cells.bounds[axis].take(cell[line], axis=1)
         return tracer.on_segments(levels, axis, line, across[line], low, high)
 
     def cut(axis: int, cell: Array, found: Crossings) -> tuple[Crossings, Pieces]:
-        low, high = cells.bounds[axis][:, cell]
+        low, high = cells.bounds[axis].take(cell, axis=1)
         most = _CELLS * tracer.axes[axis].intervals + 1
         return tracer.split(found, axis, low, high, most)
 
