@@ -72,6 +72,7 @@ def test_a_fine_grid_takes_few_iterations_and_needs_no_note(solve, spec):
     ],
     ids=str,
 )
+@pytest.mark.filterwarnings("error::RuntimeWarning")
 def test_second_order_with_every_kind_of_wall(solve, walls, shift):
     assert order(solve, HOLES, walls | {"dx": shift, "dy": -shift}) > 1.8
 
