@@ -125,7 +125,7 @@ def test_a_nearly_singular_problem(solve, method, hold):
 def test_ill_posed_data_are_named_with_a_point(solve, spec, parameters, message, fails_at, method):
     with pytest.raises(InputError, match=message) as caught:
         solve(spec, parameters=parameters, method=method)
-    point = re.search(r"at [xr] = ([^,]+), [yz] = ([^,\s]+)", str(caught.value))
+    point = re.search(r"at [xr] = ([^,]+), [yz] = ([^,\s]*\d)", str(caught.value))
     assert fails_at(float(point[1]), float(point[2]))
 
 
