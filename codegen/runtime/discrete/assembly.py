@@ -3,7 +3,7 @@
 import math
 from pathlib import Path
 
-from ..host.arena import Arena
+from ..host.arena import Arena, keep_temporaries
 from ..host.binaries import load_module
 from ..host.memory import require_memory
 from ..model import Model
@@ -49,6 +49,7 @@ def assemble_system(
     rulers: Rulers | None = None,
     level: float = 1.0,
 ) -> System:
+    keep_temporaries()
     cuts = partition_model(model, intervals, world.size).cuts
     splits = split_at(cuts[0], model.periodic(0)), split_at(cuts[1], model.periodic(1))
     layout = Layout(world, splits, ghost, Arena())

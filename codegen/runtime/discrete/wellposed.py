@@ -55,9 +55,9 @@ def survey_coefficients(
         if name == "q" and negative:
             found = world.gather(_locate(grid, name, "is negative", values < 0))
             negative_q = next(filter(None, found))
-        elif name != "q" and (negative or zero):
+        elif negative:
             world.refuse(_locate(grid, name, "is negative", _negative_links(grid, values)))
-            broken += zero
+        broken += zero * (name != "q")
 
     grounding = totals["q"] + sum(float(side.robin.sum()) for side in grid.sides)
     if any(side.fixed.any() for side in grid.sides):

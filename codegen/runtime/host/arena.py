@@ -14,6 +14,7 @@ from numpy.typing import DTypeLike, NDArray
 
 _HUGE_PAGE = 2 << 20
 _CHUNK = 32 << 20
+_TEMPORARY = 12 << 20
 _CACHE_LINE = 64
 # A gap between arrays, so that equal indices do not all fall into one cache set.
 _STAGGER = 7 * _CACHE_LINE
@@ -36,6 +37,14 @@ class Arena:
         start = self._used + -aligned * item % _CACHE_LINE
         self._used += room
         return self._chunk[start : start + size].view(dtype).reshape(shape)
+
+
+def keep_temporaries() -> None:
+    """Have malloc reuse the pages of NumPy's temporaries, which cost more to map than to fill.
+
+    glibc maps each large block afresh, until it has seen a larger one freed.
+    """
+    np.empty(_TEMPORARY, np.uint8)
 
 
 def _map(size: int) -> NDArray[np.uint8]:

@@ -14,7 +14,8 @@ def find_flaws(patch: Patch, rim: Rim, nodes: Nodes) -> Iterator[tuple[str, Arra
     cells, walls = patch.cells, patch.walls
     steps = np.array([np.gradient(patch.nodes[0])[cells.i], np.gradient(patch.nodes[1])[cells.j]])
     areas = rim.areas / (np.maximum(rim.points[0], walls.near[0]) if walls.axes[0].radial else 1)
-    faces = rim.normals * areas / steps[::-1, rim.cell]
+    steps, centres = steps.take(rim.cell, axis=1), patch.centres.take(rim.cell, axis=1)
+    faces = rim.normals * areas / steps[::-1]
     lengths = np.sqrt((faces**2).sum(axis=0))
 
     def totals(chosen: Array, rows: list[Array | int]) -> Array:
@@ -35,7 +36,7 @@ def find_flaws(patch: Patch, rim: Rim, nodes: Nodes) -> Iterator[tuple[str, Arra
     )
 
     # The two banks of a slit in one box share its node. Their normals point at each other.
-    soft, offsets = ~nodes.firm, (rim.points - patch.centres[:, rim.cell]) / steps[:, rim.cell]
+    soft, offsets = ~nodes.firm, (rim.points - centres) / steps
     x, y, length, outward = totals(soft, [*faces, lengths, (offsets * faces).sum(axis=0)])[:, :-1]
     yield (
         "a slit or hole that is thinner than a cell",

@@ -134,8 +134,10 @@ def _conduct(patch: Patch, axis: int, segments: _Segments) -> tuple[Array, Array
 
     sizes = face.lengths * (face.middles[0] if walls.axes[0].radial and axis else 1)
     values = np.where(inside, walls.sample(field, face.middles), 0.0)
-    widest = np.lexsort((sizes * inside, owner))[np.append(face.pieces.firsts, len(owner))[1:] - 1]
-    centres, body = face.middles[:, widest], total(face, sizes * inside)
+    open_sizes, firsts = sizes * inside, face.pieces.firsts
+    is_widest = open_sizes == np.maximum.reduceat(open_sizes, firsts)[owner]
+    widest = np.maximum.reduceat(np.arange(len(owner)) * is_widest, firsts)
+    centres, body = face.middles[:, widest], total(face, open_sizes)
     firm = walls.is_firm(walls.alpha(face.walls, face.middles), face.middles, centres[:, owner])
     area = total(face, sizes * (inside | firm)) / total(face, sizes) * (body > 0)
     area *= patch.boxes[1 - axis][WEIGHT, row] * (

@@ -10,6 +10,7 @@ import numpy as np
 
 from ...parallel.layout import Array
 from .patch import Bulk, Patch, Rim
+from .walls import pick
 
 
 class Terms(NamedTuple):
@@ -47,7 +48,7 @@ def sort_nodes(patch: Patch, bulk: Bulk, rim: Rim) -> Nodes:
         return patch.total(rim.cell, values * rim.areas * firm) / areas
 
     areas = patch.total(rim.cell, rim.areas * firm)
-    offsets = rim.points - patch.centres[:, rim.cell]
+    offsets = rim.points - patch.centres.take(rim.cell, axis=1)
     present = patch.total(every, ~outside.all(axis=0)) > 0
     wall, order = np.zeros(len(every), int), np.argsort(rim.areas * firm, kind="stable")
     wall[patch.owner[rim.cell[order]]] = rim.wall[order]
@@ -67,9 +68,9 @@ def sort_nodes(patch: Patch, bulk: Bulk, rim: Rim) -> Nodes:
 def rim_terms(patch: Patch, rim: Rim, nodes: Nodes) -> Terms:
     """A wall in series with the material between it and the node, which may be beyond it."""
     used = ~nodes.firm | (nodes.active & ~nodes.clear)[rim.cell]
-    cell, wall, points, normals, areas = (part[..., used] for part in rim)
+    cell, wall, points, normals, areas = (pick(part, used) for part in rim)
     law, k = patch.walls.law(wall, points, normals), patch.walls.conductivity(points, normals)
-    centres = patch.centres[:, cell]
+    centres = patch.centres.take(cell, axis=1)
     depth = ((points - centres) * normals).sum(axis=0) * nodes.active[cell]
     firm = nodes.firm[used]
     depth = np.where(firm & (depth <= 0), np.hypot(*(points - centres)) / 10, depth)

@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ...parallel.layout import Array
-from ..axis import WEIGHT, edges_of, points_at
+from ..axis import POINT, WEIGHT, edges_of, points_at
 from ..jumps.crossings import Pieces
 from ..jumps.quadrature import draw_lines, find_cut_cells
-from .walls import UNBOUNDED, Walls, place
+from .walls import UNBOUNDED, Walls, pick, place
 
 _MARGIN = 2  # boxes, as far as `beside` looks
 
@@ -69,11 +69,10 @@ class Patch:
         self.cells = find_cut_cells(
             walls.tracer, walls.field.levels, levels, self.edges, walls.near, self._on_sides()
         )
-        self._padded = np.full(np.add(self.shape, 2 * _MARGIN), -1, np.int32)
+        self._padded = np.full([size + 2 * _MARGIN for size in self.shape], -1, np.int32)
         # Each box's number among the cut ones.
         self.slots = self._padded[_MARGIN:-_MARGIN, _MARGIN:-_MARGIN]
         self.slots[self.cells.i, self.cells.j] = np.arange(len(self.cells.i))
-        self._places = (self.cells.i + _MARGIN) * self._padded.shape[1] + self.cells.j + _MARGIN
         self.owner = self.slots[self.fold(self.cells.i, self.cells.j)]  # the same for both halves
         self.centres = np.array([self.nodes[0][self.cells.i], self.nodes[1][self.cells.j]])
 
@@ -83,27 +82,25 @@ class Patch:
 
     def beside(self, rows: int, columns: int) -> Array:
         """For each cut box, the number of the one at this offset, or −1."""
-        return self._padded.take(self._places + (rows * self._padded.shape[1] + columns))
+        stride = self._padded.shape[1]
+        places = self.cells.i * stride + self.cells.j + (_MARGIN + rows) * stride
+        numbers: Array = self._padded.ravel()[places + (_MARGIN + columns)]
+        return numbers
 
     def total(self, cell: Array, values: Array) -> Array:
         """For each cut box, the sum of the values that belong to its node."""
         return np.bincount(self.owner[cell], values, len(self.owner))[self.owner]
 
     def inside(self) -> Array:
-        """Whether each node is in the body. That of a cut box needs a closer look."""
+        """Whether each node of the window is in the body. That of a cut box needs a closer look."""
         walls = self.walls
-        x, y = (
-            points_at(walls.inset(*each)).table for each in zip(walls.axes, self.nodes, strict=True)
+        x, y = (axis.boxes(at).table for axis, at in zip(walls.axes, self.positions, strict=True))
+        xs, ys = (
+            points_at(walls.inset(walls.axes[n], t[POINT])).table for n, t in enumerate((x, y))
         )
-        inside: Array = walls.formulas.on_grid(walls.field.number, x, y) == 0
+        inside: Array = walls.formulas.on_grid(walls.field.number, xs, ys) == 0
+        inside[x[WEIGHT] == 0] = inside[:, y[WEIGHT] == 0] = False
         return inside
-
-    def window(self, mask: Array) -> Array:
-        for axis, line in enumerate(self.walls.axes):
-            nodes = self.positions[axis] % line.count if line.periodic else self.positions[axis]
-            mask = mask.take(nodes - self.first[axis], axis, mode="clip")
-            mask.swapaxes(0, axis)[(nodes < 0) | (nodes > line.intervals)] = False
-        return mask
 
     def to_window(self, i: Array, j: Array) -> tuple[Array, Array, Array]:
         """Each place of these boxes' nodes in the window: the box, its row and its column."""
@@ -111,17 +108,21 @@ class Patch:
         for axis, line in enumerate(self.walls.axes):
             own, window = places[axis] + self.first[axis], self.positions[axis]
             periods = np.arange(window[0] // line.count - 1, window[-1] // line.count + 1)
-            images = own[:, None] + (periods * line.count if line.periodic else 0) - window[0]
-            kept, period = np.nonzero((images >= 0) & (images < len(window)))
+            images = own + (periods[:, None] * line.count if line.periodic else 0) - window[0]
+            found = np.flatnonzero((images >= 0) & (images < len(window)))
+            kept = found % len(own) if line.periodic else found
             entries, places[1 - axis] = entries[kept], places[1 - axis][kept]
-            places[axis] = images[kept, period]
+            places[axis] = images.take(found)
         return entries, places[0], places[1]
 
     def trace(self, axis: int, cells: Array, across: Array, low: Array, high: Array) -> Stretches:
         """Segments along an axis, each in the two boxes of a column of `cells` (−1 if uncut)."""
-        owners = np.nonzero(cells >= 0)
-        pair, levels = self.cells.levels_in(cells[owners])
-        line, across = owners[1][pair], self.walls.inset(self.walls.axes[1 - axis], across)
+        owners = np.flatnonzero(cells >= 0)
+        pair, levels = self.cells.levels_in(cells.take(owners))
+        line, across = (
+            (owners % len(low))[pair],
+            self.walls.inset(self.walls.axes[1 - axis], across),
+        )
         found = self.walls.tracer.on_segments(
             levels, axis, line, across[line], low[line], high[line]
         )
@@ -147,14 +148,13 @@ class Patch:
         kept = (found.walls == 0) & (sizes > 0)
         partial = self.total(cell, sizes * ~kept) > 0
         rim = Rim(*(np.concatenate(parts, axis=-1) for parts in zip(*rims, strict=True)))
-        return Bulk(cell[kept], found.middles[:, kept], sizes[kept]), rim, partial
+        return Bulk(cell[kept], pick(found.middles, kept), sizes[kept]), rim, partial
 
     def normals(self, axis: int, sign: int, levels: Array, points: Array) -> Array:
         """Those of the levels, with this sign along the axis. Level −1 is straight across it."""
-        slopes = np.array([np.ones(len(levels)), np.zeros(len(levels))])
-        known = levels >= 0
-        along, across = points[axis, known], points[1 - axis, known]
-        slopes[:, known] = self.walls.tracer.gradients(levels[known], axis, along, across)
+        known = np.where(levels < 0, self.walls.field.levels[0], levels)
+        slopes = np.array(self.walls.tracer.gradients(known, axis, points[axis], points[1 - axis]))
+        slopes[:, levels < 0] = 0
         slopes[0, ~(np.hypot(*slopes) > 0)] = 1
         slopes *= np.copysign(1, slopes[0]) * sign / np.hypot(*slopes)
         return place(axis, slopes[0], slopes[1])
@@ -189,15 +189,17 @@ class Patch:
             )
             areas = widths[own] * np.abs(normals[axis]) * (points[0] if walls.axes[0].radial else 1)
             kept = wall != UNBOUNDED
-            yield Rim(*(part[..., kept] for part in (cell[own], wall, points, normals, areas)))
+            yield Rim(*(pick(part, kept) for part in (cell[own], wall, points, normals, areas)))
 
     def _on_sides(self) -> tuple[Array, Array]:
-        """The boxes that always count as cut: on a seam, or a side that is left to the walls."""
-        found = [np.empty((2, 0), int)]
-        for axis, line in enumerate(self.walls.axes):
+        """The boxes that always count as cut: on a seam, or in the body on a side left to walls."""
+        walls, found = self.walls, [np.empty((2, 0), int)]
+        for axis, line in enumerate(walls.axes):
             along = np.arange(self.shape[1 - axis])
             for end, index in enumerate((-self.first[axis], line.intervals - self.first[axis])):
-                if (self.walls.open[axis, end] or line.periodic) and 0 <= index < self.shape[axis]:
-                    found.append(place(axis, np.full_like(along, index), along))
+                if (walls.open[axis, end] or line.periodic) and 0 <= index < self.shape[axis]:
+                    boxes = place(axis, np.full_like(along, index), along)
+                    nodes = [walls.inset(walls.axes[n], self.nodes[n][boxes[n]]) for n in range(2)]
+                    found.append(pick(boxes, (walls.at(np.array(nodes)) == 0) | line.periodic))
         i, j = np.hstack(found)
         return i, j

@@ -12,7 +12,7 @@ from .flaws import find_flaws
 from .links import Links, cut_links
 from .nodes import Terms, rim_terms, sort_nodes
 from .patch import Patch
-from .walls import Walls, place
+from .walls import Walls, pick, place
 
 
 class Parts(NamedTuple):
@@ -77,8 +77,9 @@ def find_body(patch: Patch, layout: Layout) -> Body:
         return type(entries)(*places[1:], *(np.take(part, places[0], -1) for part in entries[2:]))
 
     def mask(of_cut: Array) -> Array:
-        inside[cells.i, cells.j] = of_cut
-        return patch.window(inside)
+        marked = inside.copy()
+        marked[i, j] = of_cut[kept]
+        return marked
 
     inside, cut = patch.inside(), partial[bulk.cell]
     idle = nodes.idle & (patch.owner == np.arange(len(cells.i)))
@@ -101,7 +102,7 @@ def find_body(patch: Patch, layout: Layout) -> Body:
             Parts(
                 cells.i[bulk.cell[cut]],
                 cells.j[bulk.cell[cut]],
-                bulk.points[:, cut],
+                pick(bulk.points, cut),
                 bulk.volumes[cut],
             )
         ),

@@ -40,13 +40,14 @@ class Walls:
 
     def at(self, points: Array) -> Array:
         """0 in the body, and elsewhere a wall. A side that has a condition hides what is beyond."""
-        beyond, points = np.zeros(points.shape[1], bool), points.copy()
-        for row, axis, (low, high) in zip(points, self.axes, self.open, strict=True):
-            beyond |= (low & (row < axis.ends[0])) | (high & (row > axis.ends[1]))
-            inner = self.inset(axis, row)
-            np.copyto(row, inner, where=np.where(inner > row, ~low, ~high))
-        walls = self.sample(self.field, points).astype(int)
-        return np.where(beyond & (walls == 0), UNBOUNDED, walls)
+        beyond, inner = np.zeros(points.shape[1], bool), np.empty(points.shape)
+        for row, out, axis, (low, high) in zip(points, inner, self.axes, self.open, strict=True):
+            first, last = self.inset(axis, np.array(axis.ends))
+            row.clip(-np.inf if low else first, np.inf if high else last, out=out)
+            beyond |= (out < axis.ends[0]) | (out > axis.ends[1])
+        walls = self.sample(self.field, inner).astype(int)
+        walls[beyond & (walls == 0)] = UNBOUNDED
+        return walls
 
     def around(self, points: Array, reach: list[float]) -> Array:
         """The same at eight points around each."""
@@ -86,7 +87,7 @@ class Walls:
         for number, wall in enumerate(self.model.walls.values(), 1):
             if wall.kind != "neumann":
                 own = walls == number
-                alpha[own] = self.sample(wall.alpha, points[:, own]) if wall.alpha else np.inf
+                alpha[own] = self.sample(wall.alpha, pick(points, own)) if wall.alpha else np.inf
         return alpha
 
     def is_firm(self, alpha: Array, points: Array, inner: Array) -> Array:
@@ -105,12 +106,12 @@ class Walls:
         alpha, value = self.alpha(walls, points), np.zeros(len(walls))
         for number, wall in enumerate(self.model.walls.values(), 1):
             own = walls == number
-            at = points[:, own]
+            at = pick(points, own)
             if wall.value:
                 value[own] = self.sample(wall.value, at)
             elif self.model.exact:
                 fluxes = np.array([self.sample(flux, at) for flux in self.model.fluxes])
-                value[own] = (fluxes * normals[:, own]).sum(axis=0)
+                value[own] = (fluxes * pick(normals, own)).sum(axis=0)
                 value[own] += alpha[own] * self.sample(self.model.exact, at)
             if wall.alpha:
                 self.refuse(~np.isfinite(alpha[own]), at, f"{wall.alpha.place}: is not finite")
@@ -136,6 +137,11 @@ class Walls:
         middles = (stops[1:] + stops[:-1]) / 2
         inside = self.at(place(1 - normal, middles, np.full_like(middles, line[0]))) == 0
         return np.interp(positions, stops, np.r_[0, np.cumsum(np.diff(stops) * inside)])
+
+
+def pick(array: Array, chosen: Array) -> Array:
+    """array[..., chosen] for a mask, but several times as fast and with contiguous rows."""
+    return array.compress(chosen, axis=-1)
 
 
 def place(axis: int, along: Array, across: Array) -> Array:

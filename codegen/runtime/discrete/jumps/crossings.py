@@ -34,9 +34,9 @@ class Pieces(NamedTuple):
 
 def expand_ranges(first: Array, counts: Array) -> tuple[Array, Array, Array]:
     """For ranges laid end to end: each entry's range, its value, and each range's first entry."""
-    firsts = np.cumsum(counts) - counts
     if (counts == 1).all():
-        return firsts, first, firsts
+        return np.arange(len(first)), first, np.arange(len(first))
+    firsts = np.cumsum(counts) - counts
     owner = np.cumsum(np.bincount(firsts + counts))[:-1]
     return owner, np.arange(len(owner)) + (first - firsts)[owner], firsts
 

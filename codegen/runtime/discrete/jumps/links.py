@@ -72,7 +72,7 @@ def average_links(
     ratio = np.fmin(face.values, series[owner]) / np.fmax(face.values, series[owner])
     excess = np.where(ratio >= 0, face.shares * (1 - ratio) ** 2, 0.0)
     poorer = face.values < series[owner]
-    open_part = np.add.reduceat(face.shares - excess * poorer, firsts).clip(0)
+    open_part = np.bincount(owner, face.shares - excess * poorer).clip(0)
     means = np.where(cut[i, j], series, series * open_part)
     # A barrier across a thin layer still counts.
     ends = line.values[line.pieces.firsts], line.values[np.roll(line.pieces.firsts, -1) - 1]
@@ -167,7 +167,7 @@ def _profile(
         sizes *= middles
     return _Profile(
         pieces,
-        shares=sizes / np.add.reduceat(sizes, pieces.firsts)[pieces.segment],
+        shares=sizes / np.bincount(pieces.segment, sizes)[pieces.segment],
         values=tracer.formulas.at(field.number, axis, middles, across[line][pieces.segment]),
-        thin=np.logical_or.reduceat(jumps.thin[pieces.next], pieces.firsts),
+        thin=np.bincount(pieces.segment, jumps.thin[pieces.next]) > 0,
     )
