@@ -6,7 +6,7 @@ import sympy
 
 from pfdgen.emit.printer import KernelCall
 from pfdgen.spec.problem import SIDES, U, X, Y
-from pfdgen.symbolic.linearise import SPREAD
+from pfdgen.symbolic.linearise import AFTER, BEFORE, SPREAD
 from pfdgen.symbolic.scheme import Condition, Datum, Scheme
 
 _PARAMETERS = sympy.Symbol("parameters")
@@ -36,23 +36,23 @@ def look_up_iterate(scheme: Scheme) -> Scheme:
     """For a linearised scheme."""
     if not scheme.problem.nonlinear:
         return scheme
-    u = _in_window()
-    across_x = sympy.Abs(_in_window(_HALF, 0) - _in_window(-_HALF, 0), evaluate=False)
-    across_y = sympy.Abs(_in_window(0, _HALF) - _in_window(0, -_HALF), evaluate=False)
-    across_box = sympy.Max(across_x, across_y, evaluate=False)
+    along_x = {U: _in_window(), BEFORE: _in_window(-_HALF, 0), AFTER: _in_window(_HALF, 0)}
+    along_y = {U: _in_window(), BEFORE: _in_window(0, -_HALF), AFTER: _in_window(0, _HALF)}
+    spreads = (sympy.Abs(u[AFTER] - u[BEFORE], evaluate=False) for u in (along_x, along_y))
+    in_box = {U: _in_window(), SPREAD: sympy.Max(*spreads, evaluate=False)}
 
     def on_side(piece: Condition, side: str) -> Condition:
-        along = sympy.Abs(_on_side(side, _HALF) - _on_side(side, -_HALF), evaluate=False)
-        return _condition(piece, _on_side(side), along)
+        spread = sympy.Abs(_on_side(side, _HALF) - _on_side(side, -_HALF), evaluate=False)
+        return _condition(piece, {U: _on_side(side), SPREAD: spread})
 
     return replace(
         scheme,
-        kx=_datum(scheme.kx, u, across_x),
-        ky=_datum(scheme.ky, u, across_y),
-        q=_datum(scheme.q, u, across_box),
-        source=_datum(scheme.source, u, across_box),
+        kx=_datum(scheme.kx, along_x),
+        ky=_datum(scheme.ky, along_y),
+        q=_datum(scheme.q, in_box),
+        source=_datum(scheme.source, in_box),
         sides={s: tuple(on_side(p, s) for p in pieces) for s, pieces in scheme.sides.items()},
-        walls={name: _condition(wall, u, across_box) for name, wall in scheme.walls.items()},
+        walls={name: _condition(wall, in_box) for name, wall in scheme.walls.items()},
     )
 
 
@@ -67,12 +67,12 @@ def iterate_fields(scheme: Scheme) -> dict[str, Datum]:
     return fields
 
 
-def _condition(piece: Condition, u: sympy.Expr, spread: sympy.Expr) -> Condition:
-    value, alpha = (part and _datum(part, u, spread) for part in (piece.value, piece.alpha))
+def _condition(piece: Condition, lookups: dict[sympy.Symbol, sympy.Expr]) -> Condition:
+    value, alpha = (part and _datum(part, lookups) for part in (piece.value, piece.alpha))
     return replace(piece, value=value, alpha=alpha)
 
 
-def _datum(datum: Datum, u: sympy.Expr, spread: sympy.Expr) -> Datum:
+def _datum(datum: Datum, lookups: dict[sympy.Symbol, sympy.Expr]) -> Datum:
     with sympy.evaluate(False):  # it would try to simplify each comparison again
-        expr, on_axis = sympy.Tuple(datum.expr, datum.on_axis or 0).xreplace({U: u, SPREAD: spread})
+        expr, on_axis = sympy.Tuple(datum.expr, datum.on_axis or 0).xreplace(lookups)
     return replace(datum, expr=expr, on_axis=None if datum.on_axis is None else on_axis)

@@ -1,6 +1,7 @@
 """The linear problem that each step of a nonlinear solve poses, around the iterate u.
 
-k is frozen at u. Any other term T(u) = c u − d becomes c* u − d*, with c* = T′(u) as in Newton's
+A link takes the mean of k between the u at its two ends, which in one dimension is exact
+(Kirchhoff). Any other term T(u) = c u − d becomes c* u − d*, with c* = T′(u) as in Newton's
 method, and d* such that the two agree at u. A negative T′ is left out, so that K stays definite.
 """
 
@@ -14,7 +15,8 @@ from pfdgen.spec.problem import U, X, Y
 from pfdgen.symbolic.calculus import ZERO, differentiate
 from pfdgen.symbolic.scheme import Condition, Datum, Scheme
 
-SPREAD = sympy.Symbol("Δu", real=True)  # how much u varies over a link or a box
+SPREAD = sympy.Symbol("Δu", real=True)  # how much u varies over a box
+BEFORE, AFTER = sympy.symbols("u_a u_b", real=True)  # u at the ends of a link
 
 
 def linearise(scheme: Scheme) -> Scheme:
@@ -24,13 +26,25 @@ def linearise(scheme: Scheme) -> Scheme:
     q, source = _tangent(scheme.q, scheme.source)
     return replace(
         scheme,
-        kx=replace(scheme.kx, expr=_blend(scheme.kx.expr)),
-        ky=replace(scheme.ky, expr=_blend(scheme.ky.expr)),
+        kx=_link(scheme.kx),
+        ky=_link(scheme.ky),
         q=q,
         source=source,
         sides={side: tuple(map(_condition, pieces)) for side, pieces in scheme.sides.items()},
         walls={name: _condition(wall) for name, wall in scheme.walls.items()},
     )
+
+
+def _link(k: Datum) -> Datum:
+    """By Simpson's rule, which unlike the midpoint's keeps a steep k from reversing the flow."""
+    if k.expr.is_polynomial(U) and not differentiate(k.expr, U).has(U):
+        return k
+    steps, shares = _jumps(k.expr)
+    middle = (BEFORE + AFTER) / 2
+    with sympy.evaluate(False):
+        a, b, c = ((k.expr - steps if steps else k.expr).xreplace({U: u}) for u in (BEFORE, middle, AFTER))
+    shares = shares.xreplace({U: middle, SPREAD: sympy.Abs(AFTER - BEFORE)})
+    return replace(k, expr=(a + 4 * b + c) / 6 + shares)
 
 
 def _condition(piece: Condition) -> Condition:
@@ -64,9 +78,14 @@ def _tangent(factor: Datum, given: Datum) -> tuple[Datum, Datum]:
 
 
 def _blend(expr: sympy.Expr) -> sympy.Expr:
-    """Its mean over a cell in which u crosses a threshold, at which it jumps.
+    steps, shares = _jumps(expr)
+    return expr - steps + shares
 
-    That is Kirchhoff's exact mean for a link, and it leaves no jump for the iteration to hunt at.
+
+def _jumps(expr: sympy.Expr) -> tuple[sympy.Expr, sympy.Expr]:
+    """The steps that it takes at thresholds of u, and their means over a cell.
+
+    Those are continuous in u, so the iteration does not hunt from one side to the other.
     """
     above: dict[sympy.Expr, dict[sympy.Basic, sympy.Basic]] = {}
     for relation in sorted(expr.atoms(sympy.Rel), key=sympy.default_sort_key):
@@ -75,7 +94,7 @@ def _blend(expr: sympy.Expr) -> sympy.Expr:
         if level.is_polynomial(U) and slope.is_number and slope != 0:
             threshold = -level.xreplace({U: ZERO}) / slope
             above.setdefault(threshold, {})[relation] = slope > 0
-    result = expr
+    steps = shares = ZERO
     for threshold, truths in above.items():
         try:
             upper, lower = (
@@ -88,5 +107,5 @@ def _blend(expr: sympy.Expr) -> sympy.Expr:
         share = sympy.S.Half + (U - threshold) / (SPREAD + 1e-300)
         share = sympy.Min(sympy.Max(share, 0, evaluate=False), 1, evaluate=False)
         step = sympy.Piecewise((int(bool(truth)), relation), (int(not truth), True))
-        result += (upper - lower) * (share - step)
-    return result
+        steps, shares = steps + (upper - lower) * step, shares + (upper - lower) * share
+    return steps, shares

@@ -17,7 +17,9 @@ from ..results.summary import Steps
 from .mixing import Mixer
 from .tables import IterateTables
 
-_GROWTH = 4.0  # of the residual in one step, beyond which the step is shortened
+import os
+_OVERSHOOT = float(os.environ.get("OV",0.8))  # how hard the residual may pull back along a step, beside its pull forward
+CALM=int(os.environ.get("CALM",6))
 _RUNAWAY = 1e8  # of the residual in all
 _PATIENCE = 60  # steps with no progress
 _BLOCKED = 8  # steps in a row that would have left the range in which the formulas hold
@@ -65,9 +67,10 @@ class NonlinearIteration:
                 mixer.forget()
             if drift > _DRIFT:
                 method, residual, variation = self._set_up()
-                drift = 0.0
+                drift, pace = 0.0, 0
             u, target = system.w[owned].copy(), max(tol * self._b_norm, 3 * residual.floor)
             self._steps += 1
+            pull, earlier = system.r[owned].copy(), monitor.iterations
             if isinstance(method, ConjugateGradients) and residual.norm > target:
                 goal, final = max(forcing * residual.norm, target / 3), False
                 outcome = method.reduce(residual, goal, self._b_norm, monitor)
@@ -78,12 +81,14 @@ class NonlinearIteration:
             if final and (settled or outcome.stop not in CONVERGED):
                 return outcome
             before = residual
-            residual, moved, complaint = self._advance(u, mixer.step(u), residual, mixer)
+            residual, moved, complaint = self._advance(u, mixer.step(u), pull, residual, mixer)
             if monitor.stop:
                 return Outcome(monitor.stop, residual)
             if failure := progress.judge(change, residual, complaint):
                 return Outcome("divergence", residual, (failure,))
-            drift += moved / variation if variation else math.inf
+            pace = pace or monitor.iterations - earlier
+            stale = monitor.iterations - earlier > 2 * pace + 2
+            drift += moved / variation if variation and not stale else math.inf
             forcing = min(max(residual.norm / (before.norm or math.inf) / 4, 1e-3), 0.1)
 
     def _set_up(self) -> tuple[Method, Residual, float]:
@@ -105,14 +110,16 @@ class NonlinearIteration:
         return method, residual, variation
 
     def _advance(
-        self, u: Array, step: Array, before: Residual, mixer: Mixer
+        self, u: Array, step: Array, pull: Array, before: Residual, mixer: Mixer
     ) -> tuple[Residual, float, str | None]:
         """The new residual, the norm of the step taken, and any fault that a longer one met."""
         system, complaint, fraction = self.system, None, 1.0
+        forward = abs(self._dot(step, pull))
         while fraction:
             try:
                 residual = self.move_to(u + step if fraction == 1 else u + fraction * step)
-                if residual.norm <= _GROWTH * max(before.norm, 100 * before.floor):
+                back = -self._dot(step, system.r[system.layout.owned])
+                if back <= _OVERSHOOT * forward or residual.norm <= 100 * before.floor:
                     break
             except InputError as error:
                 complaint = str(error)
@@ -120,8 +127,10 @@ class NonlinearIteration:
             fraction *= (0.5 if fraction > 0.2 else 0.25) * (fraction > 1e-15)
         else:
             residual = self.move_to(u)
-        length = math.sqrt(system.world.sum(float(np.einsum("ij,ij", step, step)))[0])
-        return residual, fraction * length, complaint
+        return residual, fraction * math.sqrt(self._dot(step, step)), complaint
+
+    def _dot(self, a: Array, b: Array) -> float:
+        return self.system.world.sum(float(np.einsum("ij,ij", a, b)))[0]
 
 
 class _Progress:

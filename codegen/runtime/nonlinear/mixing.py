@@ -15,7 +15,7 @@ class Mixer:
     def __init__(self, world: World, shape: tuple[int, ...]) -> None:
         self._world, self._count = world, 0
         self._results, self._changes = np.empty((2, _DEPTH, *shape))
-        self._products = np.zeros((_DEPTH, _DEPTH))
+        self._products, self._ranges = np.zeros((_DEPTH, _DEPTH)), np.zeros((_DEPTH, 2))
 
     def forget(self) -> None:
         self._count = 0
@@ -27,6 +27,8 @@ class Mixer:
         change = np.subtract(result, start, out=self._changes[last])
         products = self._world.sum_arrays(np.einsum("kij,ij", self._changes[:known], change))
         self._products[last, :known] = self._products[:known, last] = products
+        extremes = self._world.gather((result.min(initial=np.inf), result.max(initial=-np.inf)))
+        self._ranges[last] = min(low for low, _ in extremes), max(high for _, high in extremes)
         self._count += 1
         return float(np.sqrt(products[last]))
 
@@ -41,6 +43,9 @@ class Mixer:
         products = self._products[:known, :known] / np.outer(norms, norms) + 1e-10 * np.eye(known)
         weights = np.linalg.solve(products, scales) * scales
         step: Array = np.einsum("k,kij", weights / weights.sum(), self._results[:known])
+        # An extreme of u that is at rest stays so: beyond it, the formulas may mean nothing.
+        (low, high), (fall, rise) = self._ranges[last], self._ranges[last] - self._ranges[(last - 1) % known]
+        step.clip(low + _FARTHEST * min(fall, 0), high + _FARTHEST * max(rise, 0), out=step)
         step -= start
         overlap, square = self._world.sum(*(np.einsum("ij,ij", step, v) for v in (plain, step)))
         # A mixture that goes against the plain step heads for an unstable solution, or for none.
