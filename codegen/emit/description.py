@@ -73,6 +73,7 @@ def describe_problem(
         "exact": numbers.get("exact"),
         "solution": numbers.get("solution"),
         "initial": numbers.get("initial"),
+        "kappas": [number for name, number in numbers.items() if name.startswith("kappa")],
         "tabulated": plan.tabulated,
         "keeps_load": plan.keeps_load,
         "sides": {

@@ -6,7 +6,7 @@ import sympy
 
 from pfdgen.emit.printer import KernelCall
 from pfdgen.spec.problem import SIDES, U, X, Y
-from pfdgen.symbolic.linearise import AFTER, BEFORE, SPREAD
+from pfdgen.symbolic.linearise import AFTER, BEFORE, SPREAD, link_mean
 from pfdgen.symbolic.scheme import Condition, Datum, Scheme
 
 _PARAMETERS = sympy.Symbol("parameters")
@@ -32,12 +32,15 @@ def _on_side(side: str, shift: sympy.Expr | int = 0) -> sympy.Expr:
     return iterate(end, place, 1 + normal, _PARAMETERS)
 
 
+def _along(dx: sympy.Expr | int, dy: sympy.Expr | int) -> dict[sympy.Symbol, sympy.Expr]:
+    return {U: _in_window(), BEFORE: _in_window(-dx, -dy), AFTER: _in_window(dx, dy)}
+
+
 def look_up_iterate(scheme: Scheme) -> Scheme:
     """For a linearised scheme."""
     if not scheme.problem.nonlinear:
         return scheme
-    along_x = {U: _in_window(), BEFORE: _in_window(-_HALF, 0), AFTER: _in_window(_HALF, 0)}
-    along_y = {U: _in_window(), BEFORE: _in_window(0, -_HALF), AFTER: _in_window(0, _HALF)}
+    along_x, along_y = _along(_HALF, 0), _along(0, _HALF)
     spreads = (sympy.Abs(u[AFTER] - u[BEFORE], evaluate=False) for u in (along_x, along_y))
     in_box = {U: _in_window(), SPREAD: sympy.Max(*spreads, evaluate=False)}
 
@@ -57,13 +60,18 @@ def look_up_iterate(scheme: Scheme) -> Scheme:
 
 
 def iterate_fields(scheme: Scheme) -> dict[str, Datum]:
-    """What a first guess is sampled from."""
+    """What the nonlinear iteration samples, beside the linear problems."""
     problem = scheme.problem
     if not problem.nonlinear:
         return {}
     fields = {"solution": Datum(_in_window(), scheme.kx.place)}
     if problem.initial:
         fields["initial"] = Datum(problem.initial.expr, problem.initial.place)
+    if kappa := scheme.kappa:
+        fields["kappa_x"] = _datum(link_mean(kappa), _along(_HALF, 0))
+        fields["kappa_y"] = _datum(link_mean(kappa), _along(0, _HALF))
+        fields["kappa"] = _datum(kappa, {U: _in_window()})
+        fields["kappa_of_x"] = _datum(kappa, {U: X})
     return fields
 
 

@@ -128,6 +128,8 @@ def _needs_table(scheme: Scheme, datum: Datum) -> bool:
     seams = {
         c for c, side in ((X, "left"), (Y, "bottom")) if scheme.sides[side][0].kind == "periodic"
     }
+    if scheme.kappa and datum.expr != 0:  # a step in ∫ κ du scales the tables
+        return True
     special = datum.switches or datum.on_axis is not None or seams & datum.expr.free_symbols
     return (
         bool(special or scheme.body or datum.expr.has(Lookup, KernelCall))

@@ -99,6 +99,7 @@ class Model(NamedTuple):
     exact: Field | None
     solution: Field | None  # the iterate of a nonlinear problem
     initial: Field | None
+    kappas: list[Field]  # if k = g(x, y) κ(u): κ on the two kinds of link, at nodes, and at u = x
     degrees: dict[int, list[int]]  # of each level, in x and in y; 3 stands for any other function
     first_edge: int  # the polygons' edges are levels too, from this number on
     tabulated: list[str]  # the coefficients that the kernels read from arrays
@@ -192,6 +193,7 @@ def read_model(build: Path) -> Model:
         exact=optional(data["exact"]),
         solution=optional(data["solution"]),
         initial=optional(data["initial"]),
+        kappas=[fields[number] for number in data["kappas"]],
         first_edge=len(fields) + len(data["degrees"]),
         degrees=dict(enumerate(data["degrees"], len(fields))),
         tabulated=data["tabulated"],

@@ -26,8 +26,9 @@ def linearise(scheme: Scheme) -> Scheme:
     q, source = _tangent(scheme.q, scheme.source)
     return replace(
         scheme,
-        kx=_link(scheme.kx),
-        ky=_link(scheme.ky),
+        kx=link_mean(scheme.kx),
+        ky=link_mean(scheme.ky),
+        kappa=_kappa(scheme),
         q=q,
         source=source,
         sides={side: tuple(map(_condition, pieces)) for side, pieces in scheme.sides.items()},
@@ -35,14 +36,26 @@ def linearise(scheme: Scheme) -> Scheme:
     )
 
 
-def _link(k: Datum) -> Datum:
+def _kappa(scheme: Scheme) -> Datum | None:
+    """The factor of k that depends on u, if that is the same everywhere and in both directions."""
+    kappa, other = (
+        sympy.factor_terms(k.expr).as_independent(U, as_Add=False)[1]
+        for k in (scheme.kx, scheme.ky)
+    )
+    separable = kappa == other and kappa.has(U) and not kappa.has(X, Y)
+    return Datum(kappa, scheme.kx.place) if separable else None
+
+
+def link_mean(k: Datum) -> Datum:
     """By Simpson's rule, which unlike the midpoint's keeps a steep k from reversing the flow."""
     if k.expr.is_polynomial(U) and not differentiate(k.expr, U).has(U):
         return k
     steps, shares = _jumps(k.expr)
     middle = (BEFORE + AFTER) / 2
     with sympy.evaluate(False):
-        a, b, c = ((k.expr - steps if steps else k.expr).xreplace({U: u}) for u in (BEFORE, middle, AFTER))
+        a, b, c = (
+            (k.expr - steps if steps else k.expr).xreplace({U: u}) for u in (BEFORE, middle, AFTER)
+        )
     shares = shares.xreplace({U: middle, SPREAD: sympy.Abs(AFTER - BEFORE)})
     return replace(k, expr=(a + 4 * b + c) / 6 + shares)
 

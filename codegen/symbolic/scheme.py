@@ -53,3 +53,4 @@ class Scheme:
     fluxes: tuple[Datum, ...]  # k grad u, if a wall needs it
     regions: Mapping[str, Datum]  # 1 inside, 0 outside
     stencil: Stencil
+    kappa: Datum | None = None  # once linearised, if k = g(x, y) κ(u)

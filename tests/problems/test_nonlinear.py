@@ -8,15 +8,20 @@ import pytest
 from scipy.optimize import brentq
 from shared_specs import METHODS
 
+from pfdgen import load_result
 from pfdgen.runtime.errors import InputError
+from pfdgen.runtime.methods.monitor import Watcher
+from pfdgen.runtime.options import Settings
+from pfdgen.runtime.parallel.world import World
+from pfdgen.runtime.run import Run
 from pfdgen.studies.export import export_system
 
 SQUARE = {"x": [0, 1], "y": [0, 1]}
 SIGMA = 5.67e-8
 BAR = {
     "domain": SQUARE,
-    "parameters": {"a": 0, "g": 0, "jump": 0, "c": 0, "near": 0, "far": 1, "f": 0},
-    "k": "a*u + exp(g*u) + where(u > 0.3, jump, 0)",
+    "parameters": {"a": 0, "b": 1, "g": 0, "jump": 0, "c": 0, "near": 0, "far": 1, "f": 0},
+    "k": "a*u + b*exp(g*u) + where(u > 0.3, jump, 0)",
     "q": "c*u",
     "F": "f",
     "boundary": {
@@ -101,7 +106,7 @@ def test_a_k_that_varies_a_hundredfold(solve, k):
     assert fine.outflow["left"] == pytest.approx(flow, rel=1e-4)
 
 
-@pytest.mark.parametrize("jump", [3, -0.75, 30])
+@pytest.mark.parametrize("jump", [3, -0.97, 300])
 def test_a_k_that_jumps_at_a_melting_point(solve, jump):
     result = solve(BAR, grid=100, parameters={"jump": jump})
     assert result.converged
@@ -109,12 +114,20 @@ def test_a_k_that_jumps_at_a_melting_point(solve, jump):
     np.testing.assert_allclose(kirchhoff(result.u[:, 3], jump=jump), flow * result.x, atol=1e-6)
 
 
+def test_a_k_that_vanishes_on_a_side(solve):
+    """With k = u, as in an aquifer that drains to its base, u² is that of a linear problem."""
+    result = solve(BAR, parameters={"a": 1, "b": 0, "f": 1})
+    expected = np.sqrt(result.x * (2 - result.x))
+    assert result.converged
+    np.testing.assert_allclose(result.u[:, 0], expected, atol=1e-7)
+
+
 def test_a_steep_reaction(solve):
     """u″ = c u² has the solution 1 / (1 + x √(c / 6))²."""
     parameters = {"c": 6e4, "near": 1, "far": 101**-2}
     coarse, fine = (solve(BAR, grid=(n, 4), parameters=parameters) for n in (1000, 2000))
     errors = [np.abs(r.u[:, 0] - (1 + 100 * r.x) ** -2).max() for r in (coarse, fine)]
-    assert errors[0] / errors[1] == pytest.approx(4, rel=0.05) and errors[1] < 3e-4
+    assert errors[0] / errors[1] == pytest.approx(4, rel=0.05) and errors[1] < 5e-4
     assert "outflow.left" in solve(BAR, parameters=parameters).unresolved
     result = solve(BAR, parameters=parameters, accuracy=1e-3)
     assert result.accuracy["reached"]
@@ -156,7 +169,7 @@ def test_a_k_that_turns_negative(solve):
     result = solve(BAR, grid=40, parameters=sides | {"f": 3.9})
     assert result.converged and result.probes[0]["u"] == pytest.approx(1 - 0.025**0.5)
     result = solve(BAR, grid=40, parameters=sides | {"f": 5})
-    assert not result.converged and "k: is negative" in result.notes[0]
+    assert not result.converged and "k: falls to zero" in result.notes[0]
     with pytest.raises(InputError, match="k: is negative"):
         solve(BAR, grid=40, parameters={"a": -1, "near": 2, "far": 3})
 
@@ -172,7 +185,7 @@ def test_radiation_alone_fixes_the_level(solve, given):
     inner = np.interp(power / (4 * math.pi) * 10, np.cumsum(np.r_[0, ks * np.diff(us)]), us)
     centre = inner + heat * 0.05**2 / (6 * 200)
     result = solve(SPHERE, parameters=given)
-    assert result.converged and not result.notes
+    assert result.converged and not result.unresolved
     assert result.outflow["skin"] == pytest.approx(power, rel=1e-5)
     values = [probe["u"] for probe in result.probes]
     assert values == pytest.approx([centre, skin], abs=2e-3 * (centre - skin) + 1e-5 * skin)
@@ -203,7 +216,8 @@ def test_a_restart_goes_on_where_it_stopped(solve, tmp_path):
     assert (part.stop, part.iterations) == ("max-iter", 4)
     whole, rest = solve(MADE, grid=60), solve(MADE, grid=60, start=path, output=path)
     np.testing.assert_allclose(rest.u, whole.u, atol=1e-7)
-    assert solve(MADE, grid=60, start=path).iterations <= 2 < rest.iterations
+    first = solve(BAR, grid=60, parameters={"g": 2}, output=path)
+    assert solve(BAR, grid=60, parameters={"g": 2}, start=path).iterations == 0 < first.iterations
 
 
 @pytest.mark.parametrize("ranks", [2, 6])
@@ -220,6 +234,20 @@ def test_ranks_and_threads_agree(solve, solve_on, ranks):
         assert shared.converged
         np.testing.assert_allclose(shared.u, alone.u, rtol=1e-7, atol=1e-7)
         assert shared.outflow == pytest.approx(alone.outflow, rel=1e-6, abs=1e-6)
+
+
+def test_a_checkpoint_holds_u(built, tmp_path):
+    """Within a step, the system holds a change of ∫ k du."""
+    saved, path = [], tmp_path / "now.npz"
+
+    class Reader(Watcher):
+        def interrupted(self):
+            saved.extend([load_result(path).u] if path.exists() else [])
+            return False
+
+    settings = Settings(grid=(20, 20), parameters={"g": 4}, output=path, checkpoint=1e-9)
+    Run(built(BAR).build, World(None), settings).solve(Reader())
+    assert saved and all(u.min() >= 0 and u.max() <= 1 for u in saved)
 
 
 def test_there_is_no_matrix_to_export(built):

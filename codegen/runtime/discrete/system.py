@@ -65,12 +65,24 @@ class System:
         grid = self.grid
         grid.renew_boundary()
         for name, table in self._tables.items():
-            if grid.model.coefficients[name].nonlinear or grid.body:
+            if grid.model.coefficients[name].nonlinear or grid.body or grid.model.kappas:
                 grid.assemble(name, table)
         self.survey = survey_coefficients(grid, self.vectors, self.coefficient, whole)
         if self._load is not None:
             grid.load(self._load)
         self.operator = self._operator_arguments()
+
+    def pose_correction(self, scales: dict[str, Array]) -> Residual:
+        """Until `reassemble`, solve for a correction, with each part of K divided by its scale."""
+        for name, table in self._tables.items():
+            table /= scales[name]
+        for side, line in self.grid.side_lines(scales["q"]):
+            side.robin[...] /= line
+        self.survey = survey_coefficients(self.grid, self.vectors, self.coefficient, whole=False)
+        self.operator = self._operator_arguments()
+        self._base, self._load = self.w.copy(), self.r.copy()
+        self.w.fill(0)
+        return self.residual(self.w, self.r)
 
     @property
     def parts(self) -> list[Array]:

@@ -36,6 +36,7 @@ class Monitor:
     ) -> None:
         """`save` is called with the number of iterations every `checkpoint` seconds."""
         self.iterations = 0
+        self.defers_saving = False  # while the system does not hold u
         self.stop: str | None = "max-iter" if max_iter == 0 else None
         self._world, self._max_iter, self._watcher = world, max_iter, watcher
         self._checkpoint, self._save = checkpoint, save
@@ -61,15 +62,20 @@ class Monitor:
             self.stop = "interrupted"
         elif self.iterations >= self._max_iter:
             self.stop = "max-iter"
-        elif self._requests and self._save:
-            self._save(self.iterations)
-            self._schedule_checkpoint()
+        elif not self.defers_saving:
+            self.save_if_due()
         # Steps zigzag, so a forecast compares only every other one.
         if (now := time.monotonic()) > self._next_progress and not (goal and self.iterations % 2):
             self._marks.append((now, self.iterations, value))
             self._next_progress = now + 0.5
             if len(self._marks) > _SILENT_MARKS:
                 self._watcher.progress(self.iterations, label, value, self._forecast(goal))
+
+    def save_if_due(self) -> None:
+        if self._requests and self._save:
+            self._save(self.iterations)
+            self._schedule_checkpoint()
+            self._requests = 0.0
 
     def _forecast(self, goal: float) -> float:
         """The seconds to go, if the value keeps falling as it did in the last quarter."""

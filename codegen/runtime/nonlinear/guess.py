@@ -13,7 +13,6 @@ from ..discrete.system import System
 from ..errors import InputError
 from ..methods.contract import CONVERGED
 from ..methods.monitor import Monitor, Watcher
-from ..methods.recipes import RECIPES
 from ..model import Field
 from ..parallel.layout import Array
 from ..parallel.world import World
@@ -36,7 +35,7 @@ def prepare_nonlinear(plan: Plan) -> NonlinearIteration:
     given = [float(formulas.on_grid(field.number, x, y)[0, 0]) for field in fields if field]
     for level in dict.fromkeys(filter(math.isfinite, (*given, *_TRIALS))):
         try:
-            return NonlinearIteration(plan.assemble(level), RECIPES[plan.method].prepare)
+            return NonlinearIteration(plan.assemble(level), plan.method)
         except InputError as error:
             errors.append(error)
     raise errors[0]

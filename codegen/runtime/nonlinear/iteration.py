@@ -2,7 +2,6 @@
 
 import functools
 import math
-from collections.abc import Callable
 
 import numpy as np
 
@@ -12,14 +11,16 @@ from ..errors import InputError
 from ..methods.conjugate_gradients import ConjugateGradients
 from ..methods.contract import CONVERGED, Method, Outcome
 from ..methods.monitor import Monitor
+from ..methods.recipes import RECIPES
 from ..parallel.layout import Array
 from ..results.summary import Steps
+from .kirchhoff import Kirchhoff
 from .mixing import Mixer
 from .tables import IterateTables
 
-import os
-_OVERSHOOT = float(os.environ.get("OV",0.8))  # how hard the residual may pull back along a step, beside its pull forward
-CALM=int(os.environ.get("CALM",6))
+_OVERSHOOT = 0.8  # how hard the residual may pull back along a step, beside its pull forward
+_SHORT = 0.02  # a part of the step so small that it is taken all the same
+_GROWTH = 1e3  # of the residual in one step
 _RUNAWAY = 1e8  # of the residual in all
 _PATIENCE = 60  # steps with no progress
 _BLOCKED = 8  # steps in a row that would have left the range in which the formulas hold
@@ -33,9 +34,13 @@ _UNHELD = (
 class NonlinearIteration:
     """It goes on from `move_to`, and leaves the system linearised around the solution."""
 
-    def __init__(self, system: System, prepare: Callable[[System], Method]) -> None:
-        self.system, self._prepare, self._tables = system, prepare, IterateTables(system)
-        self._steps, self._b_norm, self._first_size = 0, 0.0, 0.0
+    def __init__(self, system: System, method: str) -> None:
+        self.system, self._name, self._tables = system, method, IterateTables(system)
+        self._kirchhoff = Kirchhoff(system) if system.grid.model.kappas else None
+        self._steps, self._b_norm, self._variation, self._first_size = 0, 0.0, 0.0, 0.0
+        self._method: Method | None = None
+        self._pace = 0  # the iterations of the method's first step
+        self._rough = False  # whether the last step was solved only roughly
 
     def report(self, residual: Residual) -> Steps:
         return Steps(steps=self._steps, residual=residual.norm / (self._b_norm or math.inf))
@@ -66,48 +71,68 @@ class NonlinearIteration:
                 drift, unknowns = math.inf, system.grid.unknowns
                 mixer.forget()
             if drift > _DRIFT:
-                method, residual, variation = self._set_up()
-                drift, pace = 0.0, 0
-            u, target = system.w[owned].copy(), max(tol * self._b_norm, 3 * residual.floor)
-            self._steps += 1
-            pull, earlier = system.r[owned].copy(), monitor.iterations
-            if isinstance(method, ConjugateGradients) and residual.norm > target:
-                goal, final = max(forcing * residual.norm, target / 3), False
-                outcome = method.reduce(residual, goal, self._b_norm, monitor)
-            else:
-                outcome, final = method.solve(residual, self._b_norm, tol, monitor), True
-            change = mixer.record(u, functools.reduce(np.add, system.parts)[owned])
-            settled = change <= max(100 * tol * variation, 1e-14 * residual.size)
-            if final and (settled or outcome.stop not in CONVERGED):
+                residual, drift = self._take_stock(), 0.0
+            u, pull = system.w[owned].copy(), system.r[owned].copy()
+            outcome, result = self._solve_linear(u, residual, forcing, tol, monitor)
+            change = mixer.record(u, result)
+            settled = change <= max(100 * tol * self._variation, 1e-14 * residual.size)
+            if not self._rough and (settled or outcome.stop not in CONVERGED):
                 return outcome
             before = residual
             residual, moved, complaint = self._advance(u, mixer.step(u), pull, residual, mixer)
             if monitor.stop:
                 return Outcome(monitor.stop, residual)
+            if self._kirchhoff and self._kirchhoff.limit:
+                change, complaint = math.inf, self._kirchhoff.limit
             if failure := progress.judge(change, residual, complaint):
                 return Outcome("divergence", residual, (failure,))
-            pace = pace or monitor.iterations - earlier
-            stale = monitor.iterations - earlier > 2 * pace + 2
-            drift += moved / variation if variation and not stale else math.inf
+            monitor.save_if_due()
+            drift += moved / self._variation if self._variation else math.inf
             forcing = min(max(residual.norm / (before.norm or math.inf) / 4, 1e-3), 0.1)
 
-    def _set_up(self) -> tuple[Method, Residual, float]:
-        """The method, the residual, and the norm of u about its mean."""
+    def _take_stock(self) -> Residual:
+        """Measure b and the variation of u again, and have the method set up anew."""
         system, owned = self.system, self.system.layout.owned
         u = system.w[owned]
         u = u[system.grid.body.active[owned]] if system.grid.body else u
         total, count = system.world.sum(float(u.sum()), u.size)
-        mean = total / count
-        variation = math.sqrt(system.world.sum(float(((u - mean) ** 2).sum()))[0])
-        self._first_size = self._first_size or variation + abs(mean)
-        if variation + abs(mean) < 1e-20 * self._first_size:  # no relative tolerance would be met
+        mean, self._method = total / count, None
+        self._variation = math.sqrt(system.world.sum(float(((u - mean) ** 2).sum()))[0])
+        size = self._variation + abs(mean)
+        self._first_size = self._first_size or size
+        if size < 1e-20 * self._first_size:  # u = 0, for which no relative tolerance is ever met
             self._first_size = 0.0
             self.move_to(0.0)
-        method = self._prepare(system)
         self._b_norm = system.residual(np.zeros(system.layout.shape), system.r).norm
         residual = system.residual(system.w, system.r)
         self._b_norm = self._b_norm or residual.norm
-        return method, residual, variation
+        return residual
+
+    def _solve_linear(
+        self, u: Array, residual: Residual, forcing: float, tol: float, monitor: Monitor
+    ) -> tuple[Outcome, Array]:
+        """Roughly until the residual is small. The array is the u that the step leads to."""
+        system, target = self.system, max(tol * self._b_norm, 3 * residual.floor)
+        rough, earlier = residual.norm > target and self._name != "mr", monitor.iterations
+        kirchhoff = self._kirchhoff if rough else None
+        if self._method is None or (self._kirchhoff and rough != self._rough):
+            self._method, self._pace = None, 0
+        self._steps, self._rough, monitor.defers_saving = self._steps + 1, rough, bool(kirchhoff)
+        if kirchhoff:
+            residual = kirchhoff.pose()
+        self._method = method = self._method or RECIPES[self._name].prepare(system)
+        if rough and isinstance(method, ConjugateGradients):
+            goal = max(forcing * residual.norm, target / 3)
+            outcome = method.reduce(residual, goal, self._b_norm, monitor)
+        else:
+            outcome = method.solve(residual, self._b_norm, tol, monitor)
+        taken = monitor.iterations - earlier
+        self._pace = self._pace or taken
+        if taken > 2 * self._pace + 2:  # K has left its preconditioner behind
+            self._method = None
+        if kirchhoff:
+            return outcome, kirchhoff.result(u)
+        return outcome, functools.reduce(np.add, system.parts)[system.layout.owned]
 
     def _advance(
         self, u: Array, step: Array, pull: Array, before: Residual, mixer: Mixer
@@ -119,7 +144,10 @@ class NonlinearIteration:
             try:
                 residual = self.move_to(u + step if fraction == 1 else u + fraction * step)
                 back = -self._dot(step, system.r[system.layout.owned])
-                if back <= _OVERSHOOT * forward or residual.norm <= 100 * before.floor:
+                modest = (
+                    back <= _OVERSHOOT * forward or fraction < _SHORT
+                ) and residual.norm <= _GROWTH * before.norm
+                if modest or residual.norm <= 100 * before.floor:
                     break
             except InputError as error:
                 complaint = str(error)
@@ -148,7 +176,7 @@ class _Progress:
         if not (exploded or self._idle > _PATIENCE or min(self._blocked, self._idle) > _BLOCKED):
             return None
         if complaint and "finite" not in complaint and "too large" not in complaint:
-            return f"no solution was found: u keeps heading for values at which {complaint}"
+            return f"no solution was found, since each step runs into this: {complaint}"
         if exploded or residual.size > 2 * self._size:
             return (
                 "u runs away: the sources grow with u faster than they can be carried off. "

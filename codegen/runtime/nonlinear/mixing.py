@@ -27,8 +27,7 @@ class Mixer:
         change = np.subtract(result, start, out=self._changes[last])
         products = self._world.sum_arrays(np.einsum("kij,ij", self._changes[:known], change))
         self._products[last, :known] = self._products[:known, last] = products
-        extremes = self._world.gather((result.min(initial=np.inf), result.max(initial=-np.inf)))
-        self._ranges[last] = min(low for low, _ in extremes), max(high for _, high in extremes)
+        self._ranges[last] = self._world.extremes(result)
         self._count += 1
         return float(np.sqrt(products[last]))
 
@@ -44,7 +43,10 @@ class Mixer:
         weights = np.linalg.solve(products, scales) * scales
         step: Array = np.einsum("k,kij", weights / weights.sum(), self._results[:known])
         # An extreme of u that is at rest stays so: beyond it, the formulas may mean nothing.
-        (low, high), (fall, rise) = self._ranges[last], self._ranges[last] - self._ranges[(last - 1) % known]
+        (low, high), (fall, rise) = (
+            self._ranges[last],
+            self._ranges[last] - self._ranges[(last - 1) % known],
+        )
         step.clip(low + _FARTHEST * min(fall, 0), high + _FARTHEST * max(rise, 0), out=step)
         step -= start
         overlap, square = self._world.sum(*(np.einsum("ij,ij", step, v) for v in (plain, step)))

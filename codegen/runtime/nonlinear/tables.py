@@ -68,11 +68,7 @@ class IterateTables:
         assert system.grid.body is not None
         terms, block = system.grid.body.terms, window[system.layout.owned]
         on_walls = wall_values(system)[system.layout.owns(terms.i, terms.j)]
-        for end, (sign, pick) in enumerate(((-1, np.fmin), (1, np.fmax))):
-            extreme = pick.reduce(
-                on_walls, initial=pick.reduce(block, None, initial=-sign * np.inf)
-            )
-            self._header[end] = sign * system.world.max(sign * extreme)
+        self._header[:2] = system.world.extremes(np.r_[on_walls, system.world.extremes(block)])
         flat, gaps = window.ravel(), self._find_gaps(active)
         steps = np.array([[1], [-1], [window.shape[1]], [-window.shape[1]]])
         for _ in range(_BEYOND):

@@ -55,6 +55,15 @@ class World:
     def max(self, value: float) -> float:
         return float(np.max(self.gather(value)))
 
+    def extremes(self, values: NDArray[Any]) -> tuple[float, float]:
+        """The least and the largest of all the ranks' values, other than NaN."""
+        ends = (
+            np.fmin.reduce(values, None, initial=np.inf),
+            np.fmax.reduce(values, None, initial=-np.inf),
+        )
+        lows, highs = zip(*self.gather(ends), strict=True)
+        return float(min(lows)), float(max(highs))
+
     def refuse(self, complaint: str | None) -> None:
         """If any rank has a complaint, raise the first one on all of them."""
         for message in self.gather(complaint):
