@@ -45,6 +45,8 @@ boundary:                 # n is the outward normal
 #   - {at: [0.5, 0.8], rate: 5}
 # data:                   # cells, nodes or a table, from a list or a file; use it as in k: rock(x, y)
 #   rock: {cells: [[1, 2], [3, 4]]}
+# k, q, F, alpha and a Neumann or Robin value may depend on u, as in k: 1 + u/100.
+# initial: ambient        # a first guess for such a problem; seldom needed
 
 probes:                   # points at which to report u
   - [1, 0.5]

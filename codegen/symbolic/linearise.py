@@ -6,6 +6,7 @@ method, and d* such that the two agree at u. A negative T′ is left out, so tha
 """
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import sympy
 
@@ -50,14 +51,14 @@ def link_mean(k: Datum) -> Datum:
     """By Simpson's rule, which unlike the midpoint's keeps a steep k from reversing the flow."""
     if k.expr.is_polynomial(U) and not differentiate(k.expr, U).has(U):
         return k
-    steps, shares = _jumps(k.expr)
+    steps, means, _ = _jumps(k.expr)
     middle = (BEFORE + AFTER) / 2
     with sympy.evaluate(False):
         a, b, c = (
             (k.expr - steps if steps else k.expr).xreplace({U: u}) for u in (BEFORE, middle, AFTER)
         )
-    shares = shares.xreplace({U: middle, SPREAD: sympy.Abs(AFTER - BEFORE)})
-    return replace(k, expr=(a + 4 * b + c) / 6 + shares)
+    means = means.xreplace({U: middle, SPREAD: sympy.Abs(AFTER - BEFORE)})
+    return replace(k, expr=(a + 4 * b + c) / 6 + means)
 
 
 def _condition(piece: Condition) -> Condition:
@@ -69,10 +70,11 @@ def _condition(piece: Condition) -> Condition:
 
 def _tangent(factor: Datum, given: Datum) -> tuple[Datum, Datum]:
     def pair(c: sympy.Expr, d: sympy.Expr) -> tuple[sympy.Expr, sympy.Expr]:
-        slope = c + differentiate(c, U) * U - differentiate(d, U)
+        of_c, of_d = _jumps(c), _jumps(d)
+        slope = c + differentiate(c, U) * U - differentiate(d, U) + of_c.slope * U - of_d.slope
         if not slope.is_nonnegative:
             slope = ZERO if slope.is_nonpositive else sympy.Max(slope, 0, evaluate=False)
-        return slope, _blend(d) + (slope - _blend(c)) * U
+        return slope, d + of_d.means - of_d.steps + (slope - c - of_c.means + of_c.steps) * U
 
     place = factor.place if factor.expr.has(U) else given.place
     try:
@@ -90,16 +92,15 @@ def _tangent(factor: Datum, given: Datum) -> tuple[Datum, Datum]:
     return first, second
 
 
-def _blend(expr: sympy.Expr) -> sympy.Expr:
-    steps, shares = _jumps(expr)
-    return expr - steps + shares
+class _Jumps(NamedTuple):
+    """Of a formula, at thresholds of u."""
+
+    steps: sympy.Expr
+    means: sympy.Expr  # over a cell: these are continuous in u, so the iteration does not hunt
+    slope: sympy.Expr  # that of the means, with tails that let a step feel them from afar
 
 
-def _jumps(expr: sympy.Expr) -> tuple[sympy.Expr, sympy.Expr]:
-    """The steps that it takes at thresholds of u, and their means over a cell.
-
-    Those are continuous in u, so the iteration does not hunt from one side to the other.
-    """
+def _jumps(expr: sympy.Expr) -> _Jumps:
     above: dict[sympy.Expr, dict[sympy.Basic, sympy.Basic]] = {}
     for relation in sorted(expr.atoms(sympy.Rel), key=sympy.default_sort_key):
         level = relation.gts - relation.lts
@@ -107,7 +108,7 @@ def _jumps(expr: sympy.Expr) -> tuple[sympy.Expr, sympy.Expr]:
         if level.is_polynomial(U) and slope.is_number and slope != 0:
             threshold = -level.xreplace({U: ZERO}) / slope
             above.setdefault(threshold, {})[relation] = slope > 0
-    steps = shares = ZERO
+    steps = means = slopes = ZERO
     for threshold, truths in above.items():
         try:
             upper, lower = (
@@ -117,8 +118,9 @@ def _jumps(expr: sympy.Expr) -> tuple[sympy.Expr, sympy.Expr]:
         except FormulaError:  # a branch is infinite at the threshold
             continue
         relation, truth = next(iter(truths.items()))
-        share = sympy.S.Half + (U - threshold) / (SPREAD + 1e-300)
-        share = sympy.Min(sympy.Max(share, 0, evaluate=False), 1, evaluate=False)
-        step = sympy.Piecewise((int(bool(truth)), relation), (int(not truth), True))
-        steps, shares = steps + (upper - lower) * step, shares + (upper - lower) * share
-    return steps, shares
+        width = SPREAD + abs(threshold) / 10**6 + 1e-100
+        depth, jump = (U - threshold) / width, upper - lower
+        steps += jump * sympy.Piecewise((int(bool(truth)), relation), (int(not truth), True))
+        means += jump * sympy.Min(sympy.Max(depth + 0.5, 0, evaluate=False), 1, evaluate=False)
+        slopes += jump / (width * (1 + depth**2))
+    return _Jumps(steps, means, slopes)

@@ -6,7 +6,7 @@ from fractions import Fraction
 import sympy
 from sympy.printing.str import StrPrinter
 
-from pfdgen.spec.problem import Problem, X, Y
+from pfdgen.spec.problem import Problem, U, X, Y
 from pfdgen.spec.shapes import Polygon
 
 
@@ -17,6 +17,7 @@ def formula_text(problem: Problem, expr: sympy.Basic) -> str:
 
 def user_names(problem: Problem) -> dict[sympy.Symbol, str]:
     names = dict(zip((X, Y), problem.coordinates, strict=True))
+    names |= {U: "u"} if problem.nonlinear else {}
     return names | {parameter.symbol: parameter.name for parameter in problem.parameters}
 
 

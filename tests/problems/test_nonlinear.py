@@ -20,10 +20,20 @@ SQUARE = {"x": [0, 1], "y": [0, 1]}
 SIGMA = 5.67e-8
 BAR = {
     "domain": SQUARE,
-    "parameters": {"a": 0, "b": 1, "g": 0, "jump": 0, "c": 0, "near": 0, "far": 1, "f": 0},
+    "parameters": {
+        "a": 0,
+        "b": 1,
+        "g": 0,
+        "jump": 0,
+        "c": 0,
+        "near": 0,
+        "far": 1,
+        "f": 0,
+        "cutout": 0,
+    },
     "k": "a*u + b*exp(g*u) + where(u > 0.3, jump, 0)",
     "q": "c*u",
-    "F": "f",
+    "F": "f + where(u < 0.5, cutout, 0)",
     "boundary": {
         "left": {"type": "dirichlet", "value": "near"},
         "right": {"type": "dirichlet", "value": "far"},
@@ -100,10 +110,10 @@ def test_a_linear_k_is_exact_at_the_nodes(solve):
 def test_a_k_that_varies_a_hundredfold(solve, k):
     flow = kirchhoff(1.0, **k)
     middle = brentq(lambda u: kirchhoff(u, **k) - flow / 2, 0, 1, xtol=1e-14)
-    coarse, fine = (solve(BAR, grid=(n, 8), parameters=k) for n in (400, 1600))
-    errors = [abs(result.probes[0]["u"] - middle) for result in (coarse, fine)]
-    assert fine.converged and errors[1] < min(errors[0] / 4**1.8, 2e-5)
-    assert fine.outflow["left"] == pytest.approx(flow, rel=1e-4)
+    result = solve(BAR, parameters=k)
+    assert result.converged and result.nonlinear["steps"] <= 8 and not result.notes
+    assert result.probes[0]["u"] == pytest.approx(middle, abs=1e-6)
+    assert result.outflow["left"] == pytest.approx(flow, rel=1e-6)
 
 
 @pytest.mark.parametrize("jump", [3, -0.97, 300])
@@ -132,6 +142,14 @@ def test_a_steep_reaction(solve):
     result = solve(BAR, parameters=parameters, accuracy=1e-3)
     assert result.accuracy["reached"]
     assert abs(result.outflow["left"] + 200) < result.accuracy["outflow"]["left"] < 0.21
+
+
+def test_a_heater_that_switches_off(solve):
+    """Heated below u = 1/2 and not above, u is a parabola up to x = a, and then straight."""
+    result = solve(BAR, parameters={"cutout": 4})
+    a = brentq(lambda a: 0.5 / a - 2 * a - 0.5 / (1 - a), 0.1, 0.9)
+    assert result.converged
+    assert result.outflow["left"] == pytest.approx(0.5 / a + 2 * a, rel=1e-4)
 
 
 def test_bratu(solve):

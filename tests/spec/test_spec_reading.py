@@ -167,7 +167,7 @@ MISTAKES = [
     ("x*y", "2x", 6, "k", "'2*x'"),
     ("x*y", "0,5", 6, "k", "with a point"),
     ("x*y", "х", 6, "k", "Cyrillic"),
-    ("x*y", "u", 6, "k", "linear"),
+    ("x*y", "where(disc(0, 0, u), 1, 2)", 6, "k", "cannot depend on the solution"),
     ("x*y", "r", 6, "k", "coordinates are x and y"),
     ("4 + x*y", "-2", 6, "k", "negative, -2 at x = 2, y = 1.25"),
     ("4 + x*y", "", 6, "k", "no value"),

@@ -186,3 +186,16 @@ def test_a_bad_spec_exits_with_2(tmp_path):
     result = CliRunner().invoke(main, ["show", str(path)])
     assert result.exit_code == 2
     assert "bad.yaml:4: k: unknown name 'rz'; write a product as 'r*z'" in result.output
+
+
+def test_the_linearisation_is_shown(tmp_path):
+    path = tmp_path / "hot.yaml"
+    path.write_text(
+        "domain: {x: [0, 1], y: [0, 1]}\nk: x*(1 + u)\nF: 1 - u^3\n"
+        "boundary: {left: 1, right: {type: neumann, value: -exp(u)}, bottom: 2, top: 2}\n"
+    )
+    for options in (["--latex"], ["--json"], ["--truncation"]):
+        result = CliRunner().invoke(main, ["show", str(path), *options])
+        assert result.exit_code == 0 and "Linearisation" in result.output
+    for line in ("κ = u + 1", "q = 3*u^2", "F = 2*u^3 + 1", "α = exp(u)"):
+        assert line in result.output

@@ -24,8 +24,10 @@ from pfdgen.studies.show.markup import (
     typeset,
     words,
 )
+from pfdgen.studies.show.steps import describe_steps
 from pfdgen.symbolic.box import HX, HY
 from pfdgen.symbolic.edges import Edge
+from pfdgen.symbolic.linearise import SPREAD
 from pfdgen.symbolic.nodes import Face, NodeClass, classify_nodes
 from pfdgen.symbolic.printing import formula_text, user_names
 from pfdgen.symbolic.scheme import Condition, Datum, Scheme
@@ -70,6 +72,8 @@ def describe_scheme(scheme: Scheme, truncation: bool = False) -> tuple[Section, 
         "Source and boundary data": writer.data_lines(),
         "Equations of the nodes": writer.equation_lines(nodes),
     }
+    if scheme.problem.nonlinear:
+        parts["Linearisation"] = describe_steps(scheme, writer.math)
     if truncation:
         parts["Leading terms of the truncation error"] = writer.truncation_lines(nodes)
     return tuple(Section(title, tuple(map(Line._make, lines))) for title, lines in parts.items())
@@ -84,6 +88,7 @@ class _Writer:
     def __init__(self, scheme: Scheme) -> None:
         self.scheme, self.problem = scheme, scheme.problem
         self.names = {symbol: name(text) for symbol, text in user_names(self.problem).items()}
+        self.names[SPREAD] = name("Δu")
         for step, axis in zip((HX, HY), self.problem.coordinates, strict=True):
             text = f"h{axis}"
             while any(parameter.name == text for parameter in self.problem.parameters):
@@ -94,13 +99,13 @@ class _Writer:
         problem, scheme = self.problem, self.scheme
         yield "equation", self._differential_equation()
         intervals = (
-            self.names[axis] + operator("∈") + bracket(join(COMMA, map(self._math, ends)), "[]")
+            self.names[axis] + operator("∈") + bracket(join(COMMA, map(self.math, ends)), "[]")
             for axis, ends in zip((X, Y), problem.domain, strict=True)
         )
         yield "domain", join(COMMA, intervals)
         for parameter in problem.parameters:
             default = sympy.Rational(*Decimal(repr(parameter.default)).as_integer_ratio())
-            yield "parameter", self.names[parameter.symbol] + _EQUALS + self._math(default)
+            yield "parameter", self.names[parameter.symbol] + _EQUALS + self.math(default)
         for data in problem.data:
             yield f"data {data.name}", words(_data_text(data))
         if scheme.exact:
@@ -110,15 +115,15 @@ class _Writer:
         yield from self._definition("conductivity", self._k(1), scheme.ky)
         yield from self._definition("reaction", name("q"), scheme.q)
         for wall in problem.walls:
-            yield f"wall {wall.name}", words("keeps ") + self._math(sympy.Not(wall.excluded))
+            yield f"wall {wall.name}", words("keeps ") + self.math(sympy.Not(wall.excluded))
         for region in problem.regions:
-            yield f"region {region.name}", self._math(region.where)
+            yield f"region {region.name}", self.math(region.where)
         for letter, grading in zip(problem.coordinates, problem.gradings, strict=True):
             if grading.auto or grading.spacing:
-                size = self._math(grading.spacing.expr) if grading.spacing else words("auto")
+                size = self.math(grading.spacing.expr) if grading.spacing else words("auto")
                 yield f"spacing along {letter}", size
             if grading.lines:
-                yield f"lines of {letter}", join(COMMA, (self._math(f.expr) for f in grading.lines))
+                yield f"lines of {letter}", join(COMMA, (self.math(f.expr) for f in grading.lines))
 
     def data_lines(self) -> _Lines:
         derived = self.problem.source is None and self.problem.exact is not None
@@ -127,7 +132,7 @@ class _Writer:
         for source in self.problem.sources:
             at = words(" at ") + point((source.x.expr, source.y.expr), self.names)
             kind = "ring" if self.problem.axisymmetric else "point"
-            yield f"{kind} source", words("rate ") + self._math(source.rate.expr) + at
+            yield f"{kind} source", words("rate ") + self.math(source.rate.expr) + at
         for wall, condition in self.scheme.walls.items():
             yield from self._wall_lines(wall, condition)
         if left := [
@@ -169,24 +174,26 @@ class _Writer:
         yield "", words("Left minus right side of each equation at w = u, where all is smooth.")
         if self.problem.walls:
             yield "walls", words("Boxes that a wall cuts have larger errors, which are not shown.")
+        if self.problem.nonlinear:
+            yield "nonlinear", words("k, q and α are written as if they did not depend on u.")
         if not all(grading.uniform for grading in self.problem.gradings):
             yield "graded axes", words(_GRADED_TRUNCATION)
         for node in nodes:
             label = _node_label(node, self.problem)
             if node.fixed:
-                yield label, name("τ") + _EQUALS + self._math(sympy.S.Zero)
+                yield label, name("τ") + _EQUALS + self.math(sympy.S.Zero)
                 continue
             try:
                 terms = [self._term(term) for term in leading_terms(node, self.problem)]
                 total = join(_PLUS, terms) if terms else words("0")
                 yield label, name("τ") + operator("≈") + total
-                if self.scheme.exact:
+                if self.scheme.exact and not self.problem.nonlinear:
                     label = "for this u"
                     yield label, self._error(node, self.scheme.exact.expr)
             except FormulaError as error:
                 yield label, words(f"No Taylor expansion: {error.cause}.")
 
-    def _math(self, expr: sympy.Basic, more: dict[sympy.Symbol, Markup] | None = None) -> Markup:
+    def math(self, expr: sympy.Basic, more: dict[sympy.Symbol, Markup] | None = None) -> Markup:
         """Data are read just inside a side, but written as on it."""
         if self.problem.data:
             edges = (Edge.of(side, self.problem) for side in SIDES)
@@ -204,7 +211,7 @@ class _Writer:
             partial = subscript("∂", letter, f"∂{letter}")
             flux = self._k(axis) + _SPACE + partial + _SPACE + name("u")
             if letter == "r":
-                over_r = bracket(self._math(1 / X)) + _SPACE
+                over_r = bracket(self.math(1 / X)) + _SPACE
                 terms.append(over_r + partial + bracket(name("r") + _SPACE + flux))
             else:
                 terms.append(partial + bracket(flux))
@@ -212,9 +219,9 @@ class _Writer:
         return left + _PLUS + name("q") + _SPACE + name("u") + _EQUALS + name("F")
 
     def _definition(self, label: str, symbol: Markup, datum: Datum) -> _Lines:
-        yield label, symbol + _EQUALS + self._math(datum.expr)
+        yield label, symbol + _EQUALS + self.math(datum.expr)
         if datum.on_axis is not None:
-            yield "on the axis", symbol + _EQUALS + self._math(datum.on_axis)
+            yield "on the axis", symbol + _EQUALS + self.math(datum.on_axis)
 
     def _wall_lines(self, wall: str, condition: Condition) -> _Lines:
         """A wall's normal is found numerically, so a derived ψ is written in terms of it."""
@@ -258,7 +265,7 @@ class _Writer:
         centre = _at_node("w", (0, 0))
         if node.fixed:
             values = join(_PLUS, (_value_name(face.side, face.condition) for face in node.fixed))
-            halved = bracket(values) + operator("/") + self._math(sympy.Integer(2))
+            halved = bracket(values) + operator("/") + self.math(sympy.Integer(2))
             return centre + _EQUALS + (values if len(node.fixed) == 1 else halved)
         left = [
             self._scaled(link, bracket(centre + _MINUS + _at_node("w", offset)))
@@ -276,7 +283,7 @@ class _Writer:
     def _scaled(self, factor: sympy.Expr, rest: Markup) -> Markup:
         if factor == 1:
             return rest
-        shown = self._math(factor)
+        shown = self.math(factor)
         needs_brackets = factor.is_Add or shown.text.startswith("-")
         return (bracket(shown) if needs_brackets else shown) + TIMES + rest
 
@@ -285,12 +292,12 @@ class _Writer:
         derivatives = {m: sympy.Symbol(f"u{m}") for m in term.weights}
         names = {s: subscript("u", letter * m, f"u_{letter * m}") for m, s in derivatives.items()}
         total = sympy.Add(*(weight * derivatives[m] for m, weight in term.weights.items()))
-        return self._scaled(term.step, bracket(self._math(total, names)))
+        return self._scaled(term.step, bracket(self.math(total, names)))
 
     def _error(self, node: NodeClass, u: sympy.Expr) -> Markup:
         error = leading_error(node, u, self.problem)
         remark = words(f" up to order {HIGHEST_ORDER} in the steps") if error == 0 else NOTHING
-        return name("τ") + operator("≈") + self._math(error) + remark
+        return name("τ") + operator("≈") + self.math(error) + remark
 
 
 def _data_text(data: Dataset) -> str:
