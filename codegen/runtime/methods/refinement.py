@@ -40,9 +40,13 @@ def refine(
 def _excess(system: System, residual: Residual, size: float, tol: float) -> float:
     # Differences in u below its rounding drive no flow to speak of, even where the links are weak.
     rounding = 4 * math.ulp(1.0) * size * system.survey.weakest
-    allowed = max(_FLOW_SLACK * tol * system.typical_flow(), rounding)
-    settled = residual.norm <= allowed or not allowed or system.is_uniform()
+    slack, root = _FLOW_SLACK * tol * system.typical_flow(), math.sqrt(system.grid.unknowns or 1)
+    lost = 0.0
+    if slack or rounding:
+        # The outflows miss their balance by the residual's sum, far above its norm if it is smooth.
+        imbalance = abs(system.total(system.r))
+        lost = max(residual.norm / max(slack, rounding), imbalance / max(slack, rounding / root))
     return max(
-        0.0 if settled else residual.norm / allowed,
+        0.0 if lost <= 1 or system.is_uniform() else lost,
         residual.defect / (_DEFECT_SLACK * tol * size) if size else 0.0,
     )

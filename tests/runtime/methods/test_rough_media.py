@@ -59,6 +59,10 @@ def test_single_precision_lasts_on_a_fine_grid(solve):
     [
         *((name, {}, PointMultigrid, np.float32) for name in COURSE),
         (MEDIUM, HELD | {"contrast": 1.5}, PointMultigrid, np.float32),
+        (MEDIUM, ENDS | STRIPES | {"ax": 9, "contrast": 100}, PointMultigrid, np.float32),
+        (MEDIUM, ENDS | STRIPES | {"ax": 0, "ay": 9, "contrast": 100}, PointMultigrid, np.float32),
+        (MEDIUM, ENDS | STRIPES | {"ax": 9, "ay": 1, "contrast": 100}, LineMultigrid, np.float32),
+        (MEDIUM, ENDS | STRIPES | {"ax": 90, "contrast": 100}, LineMultigrid, np.float32),
         (MEDIUM, MEDIA["inclusions"], LineMultigrid, np.float32),
         (MEDIUM, MEDIA["turning"], LineMultigrid, np.float32),
         (MEDIUM, HELD | {"contrast": 1e12}, LineMultigrid, np.float64),

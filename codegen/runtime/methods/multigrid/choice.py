@@ -4,6 +4,7 @@ import numpy as np
 
 from ...discrete.system import System
 from ...host.binaries import load_module
+from ...parallel.layout import Array
 from ..preconditioners import Preconditioner
 from .lines.preconditioner import EXTREME, LineMultigrid
 from .network import Links, scale_links
@@ -15,6 +16,8 @@ from .points.preconditioner import PointMultigrid
 _ROUGH = 4.0
 # k or the radius may vanish on a side, which does no harm. So this many lines there do not count.
 _RIM = 2
+# Coarse levels follow flat layers, if their interfaces leave most nodes smooth.
+_LAYERED_SHARE = 0.05
 
 
 def prepare_multigrid(system: System) -> Preconditioner:
@@ -46,4 +49,20 @@ def _is_rough(system: System, links: Links) -> bool:
     kernels = load_module(system.build, MODULE)
     balance = min(max(measure_anisotropy(kernels, layout, links.a, links.b), 1e-20), 1e20)
     count = kernels.count_rough(*links, balance, _ROUGH, inner, system.threads)
-    return system.world.sum(count)[0] > 0
+    (count,) = system.world.sum(count)
+    if not count:
+        return False
+    mild = count < _LAYERED_SHARE * system.grid.unknowns and system.survey.spread <= EXTREME
+    return bool(system.grid.body) or not (mild and _is_layered(system, links, inner))
+
+
+def _is_layered(system: System, links: Links, box: Array) -> bool:
+    """Whether the links are the same all along one of the axes."""
+
+    def varies(axis: int) -> bool:
+        # One more line joins this rank's block to the next.
+        block = slice(box[0], box[1] + 1 - axis), slice(box[2], box[3] + axis)
+        parts = (array[block] for array in links if box[0] < box[1] and box[2] < box[3])
+        return any((part.max(axis) > 1.00001 * part.min(axis)).any() for part in parts)
+
+    return not all(system.world.sum(varies(0), varies(1)))
