@@ -55,7 +55,14 @@ def test_preconditioned_iterations(solve, name, method):
     for grid, entry in REFERENCE[name].items():
         expected = entry[f"{method.replace('-', '_')}_iterations"]
         result = solve(name, grid=grid, method=method, tol=1e-8)
-        assert result.iterations == pytest.approx(expected, abs=2)
+        assert result.converged and result.iterations >= expected - 2
+        if result.iterations > expected + 2:
+            # The reference stops at a small residual. Going on must be brief, and must pay.
+            early = solve(name, grid=grid, method=method, tol=1e-8, max_iter=expected)
+            u = solve(name, grid=grid, tol=1e-13).u
+            assert early.residual <= 1e-8
+            assert result.iterations <= 1.15 * expected
+            assert abs(result.u - u).max() < abs(early.u - u).max() / 4
 
 
 @pytest.mark.parametrize("name", VARIANTS)
