@@ -13,6 +13,7 @@ import pytest
 import sympy
 import yaml
 
+from pfdgen.runtime.data.values import MOST_TEXT_BYTES, MOST_VALUES
 from pfdgen.runtime.errors import InputError
 from pfdgen.spec import SpecError, limits, read_spec
 from pfdgen.spec.problem import X, Y
@@ -343,4 +344,5 @@ def test_the_manuals_specs_load(read):
 def test_the_manual_states_every_limit():
     table = (ROOT / "docs/spec.md").read_text(encoding="utf-8").partition("## Limits")[2]
     stated = [int(number) for number in re.findall(r"\| (\d+)[a-z ]*\|\n", table)]
-    assert stated == [value for name, value in vars(limits).items() if name.isupper()]
+    of_specs = [value for name, value in vars(limits).items() if name.isupper()]
+    assert stated == [*of_specs, MOST_VALUES, MOST_TEXT_BYTES]
