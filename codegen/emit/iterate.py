@@ -6,7 +6,7 @@ import sympy
 
 from pfdgen.emit.printer import KernelCall
 from pfdgen.spec.problem import SIDES, U, X, Y
-from pfdgen.symbolic.linearise import AFTER, BEFORE, SPREAD, link_mean
+from pfdgen.symbolic.linearise import AFTER, BEFORE, SPREAD, Rising, link_mean
 from pfdgen.symbolic.scheme import Condition, Datum, Scheme
 
 _PARAMETERS = sympy.Symbol("parameters")
@@ -19,6 +19,10 @@ class locate(KernelCall):
 
 class iterate(KernelCall):
     """u at two such places in a table. runtime/nonlinear/tables.py numbers both."""
+
+
+class rising(KernelCall):
+    """As Rising."""
 
 
 def _in_window(dx: sympy.Expr | int = 0, dy: sympy.Expr | int = 0) -> sympy.Expr:
@@ -83,4 +87,5 @@ def _condition(piece: Condition, lookups: dict[sympy.Symbol, sympy.Expr]) -> Con
 def _datum(datum: Datum, lookups: dict[sympy.Symbol, sympy.Expr]) -> Datum:
     with sympy.evaluate(False):  # it would try to simplify each comparison again
         expr, on_axis = sympy.Tuple(datum.expr, datum.on_axis or 0).xreplace(lookups)
+        expr, on_axis = sympy.Tuple(expr, on_axis).replace(Rising, rising)
     return replace(datum, expr=expr, on_axis=None if datum.on_axis is None else on_axis)

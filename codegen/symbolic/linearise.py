@@ -20,6 +20,12 @@ SPREAD = sympy.Symbol("Δu", real=True)  # how much u varies over a box
 BEFORE, AFTER = sympy.symbols("u_a u_b", real=True)  # u at the ends of a link
 
 
+class Rising(sympy.Function):
+    """A slope, or 0 where it is negative or, as that of √u at 0, not finite."""
+
+    is_real = True
+
+
 def linearise(scheme: Scheme) -> Scheme:
     """Its stencil stays that of the nonlinear problem."""
     if not scheme.problem.nonlinear:
@@ -51,7 +57,7 @@ def link_mean(k: Datum) -> Datum:
     """By Simpson's rule, which unlike the midpoint's keeps a steep k from reversing the flow."""
     if k.expr.is_polynomial(U) and not differentiate(k.expr, U).has(U):
         return k
-    steps, means, _ = _jumps(k.expr)
+    steps, means, _ = _jumps(k.expr, blur=0)
     middle = (BEFORE + AFTER) / 2
     with sympy.evaluate(False):
         a, b, c = (
@@ -72,8 +78,8 @@ def _tangent(factor: Datum, given: Datum) -> tuple[Datum, Datum]:
     def pair(c: sympy.Expr, d: sympy.Expr) -> tuple[sympy.Expr, sympy.Expr]:
         of_c, of_d = _jumps(c), _jumps(d)
         slope = c + differentiate(c, U) * U - differentiate(d, U) + of_c.slope * U - of_d.slope
-        if not slope.is_nonnegative:
-            slope = ZERO if slope.is_nonpositive else sympy.Max(slope, 0, evaluate=False)
+        if not (slope.is_nonnegative and slope.is_polynomial(U)):
+            slope = ZERO if slope.is_nonpositive else Rising(slope)
         return slope, d + of_d.means - of_d.steps + (slope - c - of_c.means + of_c.steps) * U
 
     place = factor.place if factor.expr.has(U) else given.place
@@ -100,7 +106,8 @@ class _Jumps(NamedTuple):
     slope: sympy.Expr  # that of the means, with tails that let a step feel them from afar
 
 
-def _jumps(expr: sympy.Expr) -> _Jumps:
+def _jumps(expr: sympy.Expr, blur: float = 1e-6) -> _Jumps:
+    """`blur` keeps the slope finite where u stays at a threshold."""
     above: dict[sympy.Expr, dict[sympy.Basic, sympy.Basic]] = {}
     for relation in sorted(expr.atoms(sympy.Rel), key=sympy.default_sort_key):
         level = relation.gts - relation.lts
@@ -118,7 +125,7 @@ def _jumps(expr: sympy.Expr) -> _Jumps:
         except FormulaError:  # a branch is infinite at the threshold
             continue
         relation, truth = next(iter(truths.items()))
-        width = SPREAD + abs(threshold) / 10**6 + 1e-100
+        width = SPREAD + abs(threshold) * blur + 1e-100
         depth, jump = (U - threshold) / width, upper - lower
         steps += jump * sympy.Piecewise((int(bool(truth)), relation), (int(not truth), True))
         means += jump * sympy.Min(sympy.Max(depth + 0.5, 0, evaluate=False), 1, evaluate=False)

@@ -52,7 +52,7 @@ def vanishes(expr: sympy.Expr, problem: Problem) -> bool:
     """Whether it is zero to rounding everywhere, and not only at the parameters' defaults."""
     count = 37
     xs, ys = (spread(low, high, count) for low, high in problem.bounds)
-    at = {U: 1.37, X: xs[np.arange(count) * 14 % count], Y: ys}
+    at = {U: spread(0.9, 1.1, count), X: xs[np.arange(count) * 14 % count], Y: ys}
     for index, (symbol, default) in enumerate(problem.defaults.items(), 1):
         at[symbol] = (default or 1) * np.roll(spread(0.9, 1.1, count), index)
     terms = np.array([evaluate(term, at) for term in sympy.Add.make_args(expr)])

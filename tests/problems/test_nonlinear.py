@@ -209,6 +209,25 @@ def test_radiation_alone_fixes_the_level(solve, given):
     assert values == pytest.approx([centre, skin], abs=2e-3 * (centre - skin) + 1e-5 * skin)
 
 
+def test_natural_convection_from_a_fin_whose_root_is_at_the_air_s_temperature(solve):
+    """The slope of |u|^(1/4) is not finite at the corner."""
+    spec = {
+        "domain": SQUARE,
+        "F": 1,
+        "boundary": {
+            "left": "dirichlet",
+            "top": {"type": "robin", "alpha": "abs(u)^0.25"},
+            "right": "neumann",
+            "bottom": "neumann",
+        },
+    }
+    result = solve(spec, grid=40)
+    assert result.converged
+    loss = np.trapezoid(result.u[:, -1] ** 1.25, result.x)
+    assert result.outflow["top"] == pytest.approx(loss, rel=1e-6)
+    assert result.outflow["left"] + loss == pytest.approx(1, rel=1e-6)
+
+
 def test_a_body_that_only_loses_has_no_solution(solve):
     result = solve(SPHERE, grid=40, parameters={"heat": -1e5})
     assert not result.converged and result.stop == "divergence"

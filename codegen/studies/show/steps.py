@@ -6,7 +6,7 @@ import sympy
 
 from pfdgen.spec.problem import U
 from pfdgen.studies.show.markup import Markup, name, operator, words
-from pfdgen.symbolic.linearise import linearise
+from pfdgen.symbolic.linearise import Rising, linearise
 from pfdgen.symbolic.scheme import Scheme
 
 _STEP = "Each step solves the equations above with the terms below, in which u is the last iterate."
@@ -19,7 +19,11 @@ def describe_steps(
     linear = linearise(scheme)
 
     def definition(symbol: str, expr: sympy.Expr) -> Markup:
-        return name(symbol) + operator("=") + math(expr)
+        return (
+            name(symbol)
+            + operator("=")
+            + math(expr.replace(Rising, lambda s: sympy.Max(s, 0, evaluate=False)))
+        )
 
     yield "", words(_STEP)
     if scheme.kx.expr.has(U) or scheme.ky.expr.has(U):
