@@ -7,11 +7,16 @@
     kx: x + 4.0
     ky: x + 4.0
     q: (x + y)**2
+    F: -2.0 * (-2.0 * x - 2.0 * y)**2 * (x + 4.0) * exp(1.0 - (x + y)**2) - (-2.0 * x - 2.0 * y) * exp(1.0 - (x + y)**2) + 4.0 * (x + 4.0) * exp(1.0 - (x + y)**2) + (x + y)**2 * exp(1.0 - (x + y)**2)
     u: exp(1.0 - (x + y)**2)
     left: dirichlet
+        u = exp(1.0 - (y - 1.0)**2)
     right: dirichlet
+        u = exp(1.0 - (y + 2.0)**2)
     bottom: dirichlet
+        u = exp(1.0 - (x - 2.0)**2)
     top: dirichlet
+        u = exp(1.0 - (x + 2.0)**2)
 
 kernels.py and formulas.py are the sources of its compiled kernels. The partition, halo
 exchange and methods are in the package pfdgen_runtime, which is kept beside the binaries.

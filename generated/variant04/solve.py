@@ -7,11 +7,16 @@
     kx: x + y + 4.0
     ky: x + y + 4.0
     q: 0.0
+    F: 3.141592653589793**2 * x**2 * (x + y + 4.0) * cos(3.141592653589793 * x * y) + 3.141592653589793 * x * sin(3.141592653589793 * x * y) + 3.141592653589793**2 * y**2 * (x + y + 4.0) * cos(3.141592653589793 * x * y) + 3.141592653589793 * y * sin(3.141592653589793 * x * y)
     u: cos(3.141592653589793 * x * y) + 1.0
     left: dirichlet
+        u = 2.0
     right: robin
+        kx du/dn + (1.0) u = -3.141592653589793 * y * (y + 6.0) * sin(2.0 * 3.141592653589793 * y) + cos(2.0 * 3.141592653589793 * y) + 1.0
     bottom: dirichlet
+        u = 2.0
     top: robin
+        ky du/dn + (1.0) u = -3.141592653589793 * x * (x + 5.0) * sin(3.141592653589793 * x) + cos(3.141592653589793 * x) + 1.0
 
 kernels.py and formulas.py are the sources of its compiled kernels. The partition, halo
 exchange and methods are in the package pfdgen_runtime, which is kept beside the binaries.

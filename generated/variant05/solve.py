@@ -7,11 +7,16 @@
     kx: x + 4.0
     ky: x + 4.0
     q: 1.0
+    F: -16.0 * x**2 * (x + 4.0) / (x**2 + y**2 + 1.0)**3 + 4.0 * x / (x**2 + y**2 + 1.0)**2 - 16.0 * y**2 * (x + 4.0) / (x**2 + y**2 + 1.0)**3 + 8.0 * (x + 4.0) / (x**2 + y**2 + 1.0)**2 + 2.0 / (x**2 + y**2 + 1.0)
     u: 2.0 / (x**2 + y**2 + 1.0)
     left: robin
+        kx du/dn + (1.0) u = 2.0 / (y**2 + 5.0) - 16.0 / (y**2 + 5.0)**2
     right: robin
+        kx du/dn + (1.0) u = 2.0 / (y**2 + 10.0) - 84.0 / (y**2 + 10.0)**2
     bottom: dirichlet
+        u = 2.0 / (x**2 + 2.0)
     top: robin
+        ky du/dn + (1.0) u = -16.0 * (x + 4.0) / (x**2 + 17.0)**2 + 2.0 / (x**2 + 17.0)
 
 kernels.py and formulas.py are the sources of its compiled kernels. The partition, halo
 exchange and methods are in the package pfdgen_runtime, which is kept beside the binaries.

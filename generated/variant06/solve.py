@@ -7,11 +7,16 @@
     kx: 1.0
     ky: 1.0
     q: x + y
+    F: 0.25 * x**2 / sqrt(x * y + 4.0)**3 + 0.25 * y**2 / sqrt(x * y + 4.0)**3 + (x + y) * sqrt(x * y + 4.0)
     u: sqrt(x * y + 4.0)
     left: robin
+        kx du/dn + (1.0) u = 2.0 - 0.25 * y
     right: robin
+        kx du/dn + (1.0) u = 0.5 * y / sqrt(4.0 * y + 4.0) + sqrt(4.0 * y + 4.0)
     bottom: robin
+        ky du/dn + (1.0) u = 2.0 - 0.25 * x
     top: robin
+        ky du/dn + (1.0) u = 0.5 * x / sqrt(3.0 * x + 4.0) + sqrt(3.0 * x + 4.0)
 
 kernels.py and formulas.py are the sources of its compiled kernels. The partition, halo
 exchange and methods are in the package pfdgen_runtime, which is kept beside the binaries.

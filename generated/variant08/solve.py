@@ -7,11 +7,16 @@
     kx: x + y + 4.0
     ky: x + y + 4.0
     q: x + y
+    F: 0.25 * x**2 * (x + y + 4.0) / sqrt(x * y + 4.0)**3 - 0.5 * x / sqrt(x * y + 4.0) + 0.25 * y**2 * (x + y + 4.0) / sqrt(x * y + 4.0)**3 - 0.5 * y / sqrt(x * y + 4.0) + (x + y) * sqrt(x * y + 4.0)
     u: sqrt(x * y + 4.0)
     left: robin
+        kx du/dn + (1.0) u = -0.25 * y * (y + 4.0) + 2.0
     right: robin
+        kx du/dn + (1.0) u = 0.5 * y * (y + 8.0) / sqrt(4.0 * y + 4.0) + sqrt(4.0 * y + 4.0)
     bottom: neumann
+        ky du/dn = -0.25 * x * (x + 4.0)
     top: neumann
+        ky du/dn = 0.5 * x * (x + 7.0) / sqrt(3.0 * x + 4.0)
 
 kernels.py and formulas.py are the sources of its compiled kernels. The partition, halo
 exchange and methods are in the package pfdgen_runtime, which is kept beside the binaries.

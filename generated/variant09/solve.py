@@ -7,11 +7,16 @@
     kx: (x + y)**2 + 1.0
     ky: (x + y)**2 + 1.0
     q: 1.0
+    F: -16.0 * x**2 * ((x + y)**2 + 1.0) / (x**2 + y**2 + 1.0)**3 + 4.0 * x * (2.0 * x + 2.0 * y) / (x**2 + y**2 + 1.0)**2 - 16.0 * y**2 * ((x + y)**2 + 1.0) / (x**2 + y**2 + 1.0)**3 + 4.0 * y * (2.0 * x + 2.0 * y) / (x**2 + y**2 + 1.0)**2 + 8.0 * ((x + y)**2 + 1.0) / (x**2 + y**2 + 1.0)**2 + 2.0 / (x**2 + y**2 + 1.0)
     u: 2.0 / (x**2 + y**2 + 1.0)
     left: neumann
+        kx du/dn = -8.0 * ((y - 2.0)**2 + 1.0) / (y**2 + 5.0)**2
     right: neumann
+        kx du/dn = -12.0 * ((y + 3.0)**2 + 1.0) / (y**2 + 10.0)**2
     bottom: neumann
+        ky du/dn = -4.0 * ((x - 1.0)**2 + 1.0) / (x**2 + 2.0)**2
     top: neumann
+        ky du/dn = -16.0 * ((x + 4.0)**2 + 1.0) / (x**2 + 17.0)**2
 
 kernels.py and formulas.py are the sources of its compiled kernels. The partition, halo
 exchange and methods are in the package pfdgen_runtime, which is kept beside the binaries.

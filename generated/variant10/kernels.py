@@ -25,7 +25,8 @@ ROBIN_LOW = 4
 FIXED_LOW = 5
 ROBIN_HIGH = 6
 FIXED_HIGH = 7
-# The entries of `box`: the block's bounds in the window, and where the four sides lie.
+# The entries of `box`: the block's bounds in the window, where the four sides lie, and whether
+# the intervals of y differ.
 I_START = 0
 I_STOP = 1
 J_START = 2
@@ -34,6 +35,7 @@ LEFT = 4
 RIGHT = 5
 BOTTOM = 6
 TOP = 7
+GRADED = 8
 
 
 def strip(thread, threads, box):
@@ -94,6 +96,8 @@ def diagonal_of_row(w, out, i, gx, gy, hy, parameters, box):
     half_hy: float = hy / 2
     reach_y: float = 1 / hy
     start, stop = interior_columns(i, box)
+    if box[GRADED]:
+        stop = start
     assert start >= 1
     for j in range(start, stop):  # vectorised
         y: float = gy[POINT, j]
@@ -129,6 +133,8 @@ def subtract_product_row(w, r, i, gx, gy, hy, parameters, box):
     half_hy: float = hy / 2
     reach_y: float = 1 / hy
     start, stop = interior_columns(i, box)
+    if box[GRADED]:
+        stop = start
     assert start >= 1
     square = 0.0
     weighted = 0.0
@@ -187,7 +193,7 @@ def subtract_product(w, r, gx, gy, hy, parameters, box, threads):
 def turn_update(p, z, beta, i, start, stop):
     assert i >= 0
     assert start >= 0
-    for j in range(start, stop):
+    for j in range(start, stop):  # vectorised
         p[i, j] = z[i, j] + beta * p[i, j]
 
 
@@ -202,6 +208,8 @@ def turn_row(p, z, beta, i, leads, gx, gy, hy, parameters, box):
     half_hy: float = hy / 2
     reach_y: float = 1 / hy
     start, stop = interior_columns(i, box)
+    if box[GRADED]:
+        stop = start
     assert start >= 1
     curvature = 0.0
     if leads:
@@ -273,6 +281,8 @@ def advance_row(w, r, p, feed, alpha, scale, i, gx, gy, hy, parameters, box):
     half_hy: float = hy / 2
     reach_y: float = 1 / hy
     start, stop = interior_columns(i, box)
+    if box[GRADED]:
+        stop = start
     assert start >= 1
     square = 0.0
     for j in range(start, stop):  # vectorised
@@ -318,7 +328,7 @@ def advance(w, r, p, feed, alpha, scale, gx, gy, hy, parameters, box, threads):
 def descend_update(w, d, product, tau, unit, i, start, stop):
     assert i >= 0
     assert start >= 0
-    for j in range(start, stop):
+    for j in range(start, stop):  # vectorised
         w[i, j] += tau * d[i, j]
         d[i, j] -= tau * product[i, j]
 
@@ -336,6 +346,8 @@ def descend_row(w, d, product, tau, unit, i, leads, gx, gy, hy, parameters, box)
     volume: float = size_x * hy
     per_volume: float = unit / volume
     start, stop = interior_columns(i, box)
+    if box[GRADED]:
+        stop = start
     assert start >= 1
     overlap = 0.0
     stretch = 0.0

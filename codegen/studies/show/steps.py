@@ -19,11 +19,7 @@ def describe_steps(
     linear = linearise(scheme)
 
     def definition(symbol: str, expr: sympy.Expr) -> Markup:
-        return (
-            name(symbol)
-            + operator("=")
-            + math(expr.replace(Rising, lambda s: sympy.Max(s, 0, evaluate=False)))
-        )
+        return name(symbol) + operator("=") + math(expr.replace(Rising, _at_least_zero))
 
     yield "", words(_STEP)
     if scheme.kx.expr.has(U) or scheme.ky.expr.has(U):
@@ -38,3 +34,7 @@ def describe_steps(
         if piece.alpha and piece.value and (piece.alpha.expr.has(U) or piece.value.expr.has(U)):
             yield f"{label}: robin", definition("α", piece.alpha.expr)
             yield "", definition("ψ", piece.value.expr)
+
+
+def _at_least_zero(slope: sympy.Expr) -> sympy.Expr:
+    return slope if slope.is_nonnegative else sympy.Max(slope, 0, evaluate=False)
