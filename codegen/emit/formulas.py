@@ -1,6 +1,7 @@
 """The formulas that the solver samples, as records for the template."""
 
 import collections
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from itertools import accumulate, chain
@@ -27,6 +28,11 @@ class Staged:
     kept: tuple[str, ...]  # those of `column` that the nodes read
     node: Assignments
     code: str
+
+    def reads(self, coordinate: str) -> bool:
+        """Whether its rows or nodes do."""
+        codes = [self.code, *(code for _, code in self.row + self.node)]
+        return any(re.search(rf"\b{coordinate}\b", code) for code in codes)
 
 
 @dataclass(frozen=True)

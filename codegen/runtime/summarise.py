@@ -8,7 +8,7 @@ from .errors import InputError
 from .methods.contract import CONVERGED, Outcome
 from .methods.monitor import Monitor, Watcher
 from .plan import Plan
-from .results.doubts import doubt_data, doubt_figures
+from .results.doubts import doubt_data, doubt_figures, doubt_thin
 from .results.measures import Figures, measure, measure_flux
 from .results.solution import Solution
 from .results.summary import Summary
@@ -28,6 +28,7 @@ def summarise(plan: Plan, ready: Ready, outcome: Outcome, iterations: int) -> So
         if not (doubts or plan.accuracy):
             coarser = partial(_figures_on, plan)
             doubts = doubt_figures(grid, outcome.residual, figures, flow, coarser)
+        doubts += doubt_thin(ready.system, figures)
     steps = ready.steps(outcome.residual) if ready.steps else None
     summary = Summary(
         name=model.name,

@@ -87,6 +87,7 @@ BINARY(add, +) BINARY(sub, -) BINARY(mul, *) BINARY(and_, &) BINARY(or_, |) BINA
 BINARY(lt, <) BINARY(le, <=) BINARY(gt, >) BINARY(ge, >=) BINARY(eq, ==) BINARY(ne, !=)
 BINARY(lshift, <<) BINARY(rshift, >>)
 template <class A> auto neg(A a) { return -a; }
+template <class A> A invert(A a) { static_assert(!std::is_same_v<A, bool>); return ~a; }
 template <class A> bool not_(A a) { return !a; }
 inline double div(double a, double b) { return a / b; }
 template <class A, class B> void idiv(A &a, B b) { a = div(a, b); }

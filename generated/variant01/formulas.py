@@ -35,7 +35,6 @@ def kx_row(out, i, xs, ys, columns, parameters):
     x: float = xs[POINT, i]
     weight: float = xs[WEIGHT, i]
     for j in range(out.shape[1]):  # vectorised
-        y: float = ys[POINT, j]
         value: float = x + 4.0
         out[i, j] = weight * ys[WEIGHT, j] * value
 
@@ -80,10 +79,8 @@ def left_value_columns(columns, ys, parameters):
 
 def left_value_row(out, i, xs, ys, columns, parameters):
     assert i >= 0
-    x: float = xs[POINT, i]
     weight: float = xs[WEIGHT, i]
     for j in range(out.shape[1]):  # vectorised
-        y: float = ys[POINT, j]
         part1: float = columns[0, j]
         value: float = part1
         out[i, j] = weight * ys[WEIGHT, j] * value
@@ -98,10 +95,8 @@ def right_value_columns(columns, ys, parameters):
 
 def right_value_row(out, i, xs, ys, columns, parameters):
     assert i >= 0
-    x: float = xs[POINT, i]
     weight: float = xs[WEIGHT, i]
     for j in range(out.shape[1]):  # vectorised
-        y: float = ys[POINT, j]
         part1: float = columns[0, j]
         value: float = part1
         out[i, j] = weight * ys[WEIGHT, j] * value
@@ -113,7 +108,6 @@ def bottom_value_row(out, i, xs, ys, columns, parameters):
     weight: float = xs[WEIGHT, i]
     part1: float = exp(1.0 - (x - 2.0)**2)
     for j in range(out.shape[1]):  # vectorised
-        y: float = ys[POINT, j]
         value: float = part1
         out[i, j] = weight * ys[WEIGHT, j] * value
 
@@ -124,7 +118,6 @@ def top_value_row(out, i, xs, ys, columns, parameters):
     weight: float = xs[WEIGHT, i]
     part1: float = exp(1.0 - (x + 2.0)**2)
     for j in range(out.shape[1]):  # vectorised
-        y: float = ys[POINT, j]
         value: float = part1
         out[i, j] = weight * ys[WEIGHT, j] * value
 

@@ -74,10 +74,8 @@ def exact_row(out, i, xs, ys, columns, parameters):
 
 def left_value_row(out, i, xs, ys, columns, parameters):
     assert i >= 0
-    x: float = xs[POINT, i]
     weight: float = xs[WEIGHT, i]
     for j in range(out.shape[1]):  # vectorised
-        y: float = ys[POINT, j]
         value: float = 2.0
         out[i, j] = weight * ys[WEIGHT, j] * value
 
@@ -91,10 +89,8 @@ def right_value_columns(columns, ys, parameters):
 
 def right_value_row(out, i, xs, ys, columns, parameters):
     assert i >= 0
-    x: float = xs[POINT, i]
     weight: float = xs[WEIGHT, i]
     for j in range(out.shape[1]):  # vectorised
-        y: float = ys[POINT, j]
         part1: float = columns[0, j]
         value: float = part1
         out[i, j] = weight * ys[WEIGHT, j] * value
@@ -105,17 +101,14 @@ def bottom_value_row(out, i, xs, ys, columns, parameters):
     x: float = xs[POINT, i]
     weight: float = xs[WEIGHT, i]
     for j in range(out.shape[1]):  # vectorised
-        y: float = ys[POINT, j]
         value: float = -0.25 * x * (x + 4.0) + 2.0
         out[i, j] = weight * ys[WEIGHT, j] * value
 
 
 def bottom_alpha_row(out, i, xs, ys, columns, parameters):
     assert i >= 0
-    x: float = xs[POINT, i]
     weight: float = xs[WEIGHT, i]
     for j in range(out.shape[1]):  # vectorised
-        y: float = ys[POINT, j]
         value: float = 1.0
         out[i, j] = weight * ys[WEIGHT, j] * value
 
@@ -126,7 +119,6 @@ def top_value_row(out, i, xs, ys, columns, parameters):
     weight: float = xs[WEIGHT, i]
     part1: float = sqrt(3.0 * x + 4.0)
     for j in range(out.shape[1]):  # vectorised
-        y: float = ys[POINT, j]
         value: float = part1
         out[i, j] = weight * ys[WEIGHT, j] * value
 

@@ -42,10 +42,8 @@ def kx_row(out, i, xs, ys, columns, parameters):
 
 def q_row(out, i, xs, ys, columns, parameters):
     assert i >= 0
-    x: float = xs[POINT, i]
     weight: float = xs[WEIGHT, i]
     for j in range(out.shape[1]):  # vectorised
-        y: float = ys[POINT, j]
         value: float = 0.0
         out[i, j] = weight * ys[WEIGHT, j] * value
 
@@ -74,10 +72,8 @@ def exact_row(out, i, xs, ys, columns, parameters):
 
 def left_value_row(out, i, xs, ys, columns, parameters):
     assert i >= 0
-    x: float = xs[POINT, i]
     weight: float = xs[WEIGHT, i]
     for j in range(out.shape[1]):  # vectorised
-        y: float = ys[POINT, j]
         value: float = 2.0
         out[i, j] = weight * ys[WEIGHT, j] * value
 
@@ -91,10 +87,8 @@ def right_value_columns(columns, ys, parameters):
 
 def right_value_row(out, i, xs, ys, columns, parameters):
     assert i >= 0
-    x: float = xs[POINT, i]
     weight: float = xs[WEIGHT, i]
     for j in range(out.shape[1]):  # vectorised
-        y: float = ys[POINT, j]
         part1: float = columns[0, j]
         value: float = part1
         out[i, j] = weight * ys[WEIGHT, j] * value
@@ -102,10 +96,8 @@ def right_value_row(out, i, xs, ys, columns, parameters):
 
 def right_alpha_row(out, i, xs, ys, columns, parameters):
     assert i >= 0
-    x: float = xs[POINT, i]
     weight: float = xs[WEIGHT, i]
     for j in range(out.shape[1]):  # vectorised
-        y: float = ys[POINT, j]
         value: float = 1.0
         out[i, j] = weight * ys[WEIGHT, j] * value
 
@@ -116,7 +108,6 @@ def top_value_row(out, i, xs, ys, columns, parameters):
     weight: float = xs[WEIGHT, i]
     part1: float = -3.141592653589793 * x * (x + 5.0) * sin(3.141592653589793 * x) + cos(3.141592653589793 * x) + 1.0
     for j in range(out.shape[1]):  # vectorised
-        y: float = ys[POINT, j]
         value: float = part1
         out[i, j] = weight * ys[WEIGHT, j] * value
 

@@ -33,17 +33,14 @@ def kx_row(out, i, xs, ys, columns, parameters):
     x: float = xs[POINT, i]
     weight: float = xs[WEIGHT, i]
     for j in range(out.shape[1]):  # vectorised
-        y: float = ys[POINT, j]
         value: float = x + 4.0
         out[i, j] = weight * ys[WEIGHT, j] * value
 
 
 def q_row(out, i, xs, ys, columns, parameters):
     assert i >= 0
-    x: float = xs[POINT, i]
     weight: float = xs[WEIGHT, i]
     for j in range(out.shape[1]):  # vectorised
-        y: float = ys[POINT, j]
         value: float = 1.0
         out[i, j] = weight * ys[WEIGHT, j] * value
 
@@ -79,10 +76,8 @@ def left_value_columns(columns, ys, parameters):
 
 def left_value_row(out, i, xs, ys, columns, parameters):
     assert i >= 0
-    x: float = xs[POINT, i]
     weight: float = xs[WEIGHT, i]
     for j in range(out.shape[1]):  # vectorised
-        y: float = ys[POINT, j]
         part1: float = columns[0, j]
         value: float = part1
         out[i, j] = weight * ys[WEIGHT, j] * value
@@ -97,10 +92,8 @@ def right_value_columns(columns, ys, parameters):
 
 def right_value_row(out, i, xs, ys, columns, parameters):
     assert i >= 0
-    x: float = xs[POINT, i]
     weight: float = xs[WEIGHT, i]
     for j in range(out.shape[1]):  # vectorised
-        y: float = ys[POINT, j]
         part1: float = columns[0, j]
         value: float = part1
         out[i, j] = weight * ys[WEIGHT, j] * value
@@ -112,7 +105,6 @@ def bottom_value_row(out, i, xs, ys, columns, parameters):
     weight: float = xs[WEIGHT, i]
     part1: float = 2.0 / (x**2 + 2.0)
     for j in range(out.shape[1]):  # vectorised
-        y: float = ys[POINT, j]
         value: float = part1
         out[i, j] = weight * ys[WEIGHT, j] * value
 
@@ -123,7 +115,6 @@ def top_value_row(out, i, xs, ys, columns, parameters):
     weight: float = xs[WEIGHT, i]
     part1: float = -16.0 * (x + 4.0) / (x**2 + 17.0)**2 + 2.0 / (x**2 + 17.0)
     for j in range(out.shape[1]):  # vectorised
-        y: float = ys[POINT, j]
         value: float = part1
         out[i, j] = weight * ys[WEIGHT, j] * value
 

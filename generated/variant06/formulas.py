@@ -32,10 +32,8 @@ WEIGHT = 3
 
 def kx_row(out, i, xs, ys, columns, parameters):
     assert i >= 0
-    x: float = xs[POINT, i]
     weight: float = xs[WEIGHT, i]
     for j in range(out.shape[1]):  # vectorised
-        y: float = ys[POINT, j]
         value: float = 1.0
         out[i, j] = weight * ys[WEIGHT, j] * value
 
@@ -73,7 +71,6 @@ def exact_row(out, i, xs, ys, columns, parameters):
 
 def left_value_row(out, i, xs, ys, columns, parameters):
     assert i >= 0
-    x: float = xs[POINT, i]
     weight: float = xs[WEIGHT, i]
     for j in range(out.shape[1]):  # vectorised
         y: float = ys[POINT, j]
@@ -90,10 +87,8 @@ def right_value_columns(columns, ys, parameters):
 
 def right_value_row(out, i, xs, ys, columns, parameters):
     assert i >= 0
-    x: float = xs[POINT, i]
     weight: float = xs[WEIGHT, i]
     for j in range(out.shape[1]):  # vectorised
-        y: float = ys[POINT, j]
         part1: float = columns[0, j]
         value: float = part1
         out[i, j] = weight * ys[WEIGHT, j] * value
@@ -104,7 +99,6 @@ def bottom_value_row(out, i, xs, ys, columns, parameters):
     x: float = xs[POINT, i]
     weight: float = xs[WEIGHT, i]
     for j in range(out.shape[1]):  # vectorised
-        y: float = ys[POINT, j]
         value: float = 2.0 - 0.25 * x
         out[i, j] = weight * ys[WEIGHT, j] * value
 
@@ -115,7 +109,6 @@ def top_value_row(out, i, xs, ys, columns, parameters):
     weight: float = xs[WEIGHT, i]
     part1: float = 0.5 * x / sqrt(3.0 * x + 4.0) + sqrt(3.0 * x + 4.0)
     for j in range(out.shape[1]):  # vectorised
-        y: float = ys[POINT, j]
         value: float = part1
         out[i, j] = weight * ys[WEIGHT, j] * value
 

@@ -40,10 +40,8 @@ def kx_row(out, i, xs, ys, columns, parameters):
 
 def q_row(out, i, xs, ys, columns, parameters):
     assert i >= 0
-    x: float = xs[POINT, i]
     weight: float = xs[WEIGHT, i]
     for j in range(out.shape[1]):  # vectorised
-        y: float = ys[POINT, j]
         value: float = 1.0
         out[i, j] = weight * ys[WEIGHT, j] * value
 
@@ -79,10 +77,8 @@ def left_value_columns(columns, ys, parameters):
 
 def left_value_row(out, i, xs, ys, columns, parameters):
     assert i >= 0
-    x: float = xs[POINT, i]
     weight: float = xs[WEIGHT, i]
     for j in range(out.shape[1]):  # vectorised
-        y: float = ys[POINT, j]
         part1: float = columns[0, j]
         value: float = part1
         out[i, j] = weight * ys[WEIGHT, j] * value
@@ -97,10 +93,8 @@ def right_value_columns(columns, ys, parameters):
 
 def right_value_row(out, i, xs, ys, columns, parameters):
     assert i >= 0
-    x: float = xs[POINT, i]
     weight: float = xs[WEIGHT, i]
     for j in range(out.shape[1]):  # vectorised
-        y: float = ys[POINT, j]
         part1: float = columns[0, j]
         value: float = part1
         out[i, j] = weight * ys[WEIGHT, j] * value
@@ -112,7 +106,6 @@ def bottom_value_row(out, i, xs, ys, columns, parameters):
     weight: float = xs[WEIGHT, i]
     part1: float = -4.0 * ((x - 1.0)**2 + 1.0) / (x**2 + 2.0)**2
     for j in range(out.shape[1]):  # vectorised
-        y: float = ys[POINT, j]
         value: float = part1
         out[i, j] = weight * ys[WEIGHT, j] * value
 
@@ -123,7 +116,6 @@ def top_value_row(out, i, xs, ys, columns, parameters):
     weight: float = xs[WEIGHT, i]
     part1: float = -16.0 * ((x + 4.0)**2 + 1.0) / (x**2 + 17.0)**2
     for j in range(out.shape[1]):  # vectorised
-        y: float = ys[POINT, j]
         value: float = part1
         out[i, j] = weight * ys[WEIGHT, j] * value
 

@@ -110,3 +110,40 @@ def test_ranks_and_threads_find_the_same_links(solve, solve_on):
     for (spec, arguments), shared in zip(cases, solve_on(4, cases), strict=True):
         alone, threaded = (solve(spec, **arguments, threads=n) for n in (1, 2))
         np.testing.assert_allclose([shared.u, threaded.u], [alone.u] * 2, atol=1e-8)
+
+
+FILM = {
+    "domain": {"x": [0, 1], "y": [0, 1]},
+    "parameters": {"slope": 0, "middle": 0.501, "heat": 0, "left": 1},
+    "regions": {
+        "film": {"where": "abs(x - middle - slope*(y - 0.5)) < 5e-4", "k": 1e-4, "F": "heat"}
+    },
+    "boundary": {
+        "left": {"type": "dirichlet", "value": "left"},
+        "right": "dirichlet",
+        "bottom": "neumann",
+        "top": "neumann",
+    },
+    "probes": [[0.502, 0.5], [0.5, 0.5]],
+}
+
+
+def test_a_probe_beside_a_barrier_reads_its_own_side(solve):
+    result, flow = solve(FILM), 1 / 10.999
+    assert [p["u"] for p in result.probes] == pytest.approx([0.498 * flow, 1 - 0.5 * flow])
+    assert result.unresolved == ("regions.film",)
+    tilted, flow = solve(FILM, parameters={"slope": 0.3}), 1 / (1 + 10 / 1.09)
+    assert [p["u"] for p in tilted.probes] == pytest.approx([flow / 2, 1 - flow / 2], abs=1e-3)
+
+
+def test_figures_inside_a_heated_film_are_in_doubt(solve):
+    """The middle of the film is at 1.15e-3 + 2.5e-4, which no grid here can show."""
+    given = {"slope": 0.3, "middle": 0.5, "heat": 1, "left": 0}
+    assert set(solve(FILM, parameters=given).unresolved) == {
+        "u(0.5, 0.5)",
+        "body.max",
+        "regions.film",
+    }
+    bounds = solve(FILM, parameters=given, accuracy=1e-2, max_nodes=70_000).accuracy
+    assert not bounds["reached"] and math.isnan(bounds["probes"][1])
+    assert math.isfinite(bounds["outflow"]["left"])

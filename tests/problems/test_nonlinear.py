@@ -68,6 +68,26 @@ SPHERE = {
     },
     "probes": [[0, 0], [0.1, 0]],
 }
+# A hollow sphere of brick, which radiation heats and cools.
+FURNACE = {
+    "coordinates": "axisymmetric",
+    "domain": {"r": [0, 0.5], "z": [-0.5, 0.5]},
+    "parameters": {"gas": 1500},
+    "k": "1 + u/1000",
+    "walls": {
+        "shell": {
+            "keep": "disc(0, 0, 0.5)",
+            "type": "robin",
+            "alpha": 10,
+            "value": f"3000 - 0.85*{SIGMA}*(u^4 - 300^4)",
+        },
+        "fire": {
+            "remove": "disc(0, 0, 0.3)",
+            "type": "neumann",
+            "value": f"0.9*{SIGMA}*(gas^4 - u^4)",
+        },
+    },
+}
 MADE = {
     "domain": SQUARE,
     "u": "2 + sin(2*pi*y) * exp(x) / 2",
@@ -101,7 +121,9 @@ def test_nafems_t2(solve):
 
 
 def test_a_linear_k_is_exact_at_the_nodes(solve):
-    result = solve(BAR, parameters={"a": 1})
+    """A spec of its own, since one with no q, F or walls gets other kernels than BAR."""
+    sides = BAR["boundary"] | {"left": "dirichlet", "right": {"type": "dirichlet", "value": 1}}
+    result = solve({"domain": SQUARE, "k": "1 + u", "boundary": sides})
     np.testing.assert_allclose(result.u[:, 7], np.sqrt(1 + 3 * result.x) - 1, atol=1e-8)
     assert result.outflow["left"] == pytest.approx(1.5, rel=1e-7) and not result.notes
 
@@ -144,6 +166,28 @@ def test_a_steep_reaction(solve):
     assert abs(result.outflow["left"] + 200) < result.accuracy["outflow"]["left"] < 0.21
 
 
+@pytest.mark.parametrize(("rate", "half", "flow"), [(1e4, 1e-3, 140.932), (5, 0.1, 2.75554)])
+def test_a_concentration_stays_positive(solve, rate, half, flow):
+    """Beyond its pole, Michaelis and Menten's rate has another solution."""
+    spec = {
+        "domain": SQUARE,
+        "parameters": {"rate": 1, "half": 1},
+        "F": "-rate*u / (half + u)",
+        "boundary": BAR["boundary"]
+        | {"left": {"type": "dirichlet", "value": 1}, "right": "neumann"},
+    }
+    parameters = {"rate": rate, "half": half}
+    assert solve(spec, grid=16, parameters=parameters).u.min() > -1e-12
+    result = solve(spec, grid=(4000, 4), parameters=parameters)
+    assert result.converged and result.u.min() > -1e-12
+    assert result.outflow["left"] == pytest.approx(-flow, rel=1e-4)
+
+
+def test_a_sink_takes_u_below_zero(solve):
+    result = solve(BAR, grid=20, parameters={"near": 1, "f": -16})
+    assert result.converged and result.probes[0]["u"] == pytest.approx(-1)
+
+
 def test_a_heater_that_switches_off(solve):
     """Heated below u = 1/2 and not above, u is a parabola up to x = a, and then straight."""
     result = solve(BAR, parameters={"cutout": 4})
@@ -162,6 +206,13 @@ def test_bratu_next_to_its_turning_point(solve):
     """It turns at 6.808124, where u is 1.39166 at the centre."""
     result = solve(BRATU, parameters={"lam": 6.8})
     assert result.converged and 1.3 < result.probes[0]["u"] < 1.39
+
+
+def test_a_ladder_goes_past_grids_that_are_too_coarse_to_have_a_solution(solve):
+    assert not solve(BRATU, grid=16, parameters={"lam": 6.805}).converged
+    result = solve(BRATU, parameters={"lam": 6.805}, accuracy=1e-2)
+    assert result.accuracy["reached"] and 1.33 < result.probes[0]["u"] < 1.39
+    assert solve(BRATU, parameters={"lam": 6.83}, accuracy=1e-2).stop == "divergence"
 
 
 @pytest.mark.parametrize("lam", [6.83, 7, 1e3])
@@ -207,6 +258,27 @@ def test_radiation_alone_fixes_the_level(solve, given):
     assert result.outflow["skin"] == pytest.approx(power, rel=1e-5)
     values = [probe["u"] for probe in result.probes]
     assert values == pytest.approx([centre, skin], abs=2e-3 * (centre - skin) + 1e-5 * skin)
+
+
+@pytest.mark.parametrize(("grid", "gas"), [(32, 1500), (45, 1400), ((160, 320), 1500), (160, 1050)])
+def test_a_wall_on_the_verge_of_being_firm(solve, grid, gas):
+    def loss(outside):
+        return math.pi * (10 * (outside - 300) + 0.85 * SIGMA * (outside**4 - 300**4))
+
+    def excess(outside):
+        inside = max(gas**4 - loss(outside) / (0.36 * math.pi * 0.9 * SIGMA), 0) ** 0.25
+        drop = (inside - outside) * (1 + (inside + outside) / 2000)
+        return 4 * math.pi * drop / (1 / 0.3 - 1 / 0.5) - loss(outside)
+
+    result = solve(FURNACE, grid=grid, parameters={"gas": gas})
+    assert result.converged and result.nonlinear["steps"] < 20
+    flow = loss(brentq(excess, 300, gas))
+    assert result.outflow["shell"] == pytest.approx(flow, rel=10 / np.min(grid) ** 2 + 1e-3)
+
+
+def test_a_ladder_keeps_every_rung_beside_such_walls(solve):
+    rungs = solve(FURNACE, grid=16, accuracy=1e-3).accuracy["rungs"]
+    assert [rung["grid"][0] for rung in rungs[:4]] == [16, 32, 64, 128]
 
 
 def test_natural_convection_from_a_fin_whose_root_is_at_the_air_s_temperature(solve):

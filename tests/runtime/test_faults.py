@@ -168,7 +168,10 @@ def test_ctrl_c_is_answered_within_the_set_up_and_a_second_ends_it(built, tmp_pa
 
 
 def test_json_is_strict_whatever_the_figures(built, tmp_path):
-    change = "run.Summary.to_json = lambda _: {'residual': float('nan'), 'u': [-1e999]}"
+    change = (
+        "from pfdgen.runtime.results.summary import Summary\n"
+        "Summary.to_json = lambda _: {'residual': float('nan'), 'u': [-1e999]}"
+    )
     command = altered_solver(tmp_path, built("variant08").build, 1, change, ["--json"])
     assert json.loads(subprocess.check_output(command)) == {"residual": None, "u": [None]}
 

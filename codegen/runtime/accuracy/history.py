@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 from ..results.solution import Solution
-from ..results.summary import Accuracy, Rung, Summary, probe_name
+from ..results.summary import Accuracy, Rung, Summary, is_local, probe_name
 from .bounds import diverges, error_bound, wanders
 from .outlook import Outlook
 
@@ -90,7 +90,8 @@ class History:
         last, series = self._summaries[-1], self._series(name)
         if name in self._outlook.infinite:
             return _Estimate(math.inf, noise, True)
-        if last.unresolved or not last.converged or math.isnan(series[-1]):
+        doubted = any(each == name or not is_local(each) for each in last.unresolved)
+        if doubted or not last.converged or math.isnan(series[-1]):
             return _Estimate(math.inf, noise, False)
         series = [value for value in series if not math.isnan(value)]
         if diverges(series, noise, self._outlook.best) or (

@@ -17,7 +17,7 @@ from .outlook import find_outlook
 SolveRung = Callable[[Plan, Solution | None], Solution]
 
 _FIRST = 16  # intervals of a uniform axis
-_DECISIVE = 200  # intervals, below which a refusal may be the grid's fault
+_DECISIVE = 200  # intervals, below which a refusal or a runaway may be the grid's fault
 
 
 def climb(
@@ -35,6 +35,7 @@ def climb(
     history, best = History(settings.accuracy, outlook), None
     while True:
         grid, limit = f"{m}x{n}", settings.max_nodes or math.inf
+        decisive = min(m, n) >= _DECISIVE or max(m, n) >= 8 * _DECISIVE or 4 * m * n > limit
         try:
             if (m + 1) * (n + 1) > limit:
                 raise GridLimit(f"the grid {grid} has more nodes than --max-nodes, {limit:,}")
@@ -44,8 +45,10 @@ def climb(
                 raise
             return _cut_short(best, str(error) or f"the grid {grid} ran out of memory")
         except InputError:
-            if min(m, n) >= _DECISIVE or max(m, n) >= 8 * _DECISIVE or 4 * m * n > limit:
+            if decisive:
                 raise
+            solution = None
+        if solution is None or (solution.summary.stop == "divergence" and not decisive):
             history, best, m, n = History(settings.accuracy, outlook), None, 2 * m, 2 * n
             continue
         if not solution.summary.converged:

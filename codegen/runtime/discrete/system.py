@@ -74,13 +74,13 @@ class System:
 
     def pose_correction(self, scales: dict[str, Array]) -> Residual:
         """Until `reassemble`, solve for a correction, with each part of K divided by its scale."""
+        self._base, self._load = self.w.copy(), self.r.copy()  # the survey overwrites r
         for name, table in self._tables.items():
             table /= scales[name]
         for side, line in self.grid.side_lines(scales["q"]):
             side.robin[...] /= line
         self.survey = survey_coefficients(self.grid, self.vectors, self.coefficient, whole=False)
         self.operator = self._operator_arguments()
-        self._base, self._load = self.w.copy(), self.r.copy()
         self.w.fill(0)
         return self.residual(self.w, self.r)
 

@@ -104,7 +104,7 @@ def _balanced_level(iteration: NonlinearIteration) -> float:
             iteration.linearise(level)
         except InputError:
             return None
-        return system.total(system.grid.load(system.r)) > system.survey.grounding * level
+        return bool(system.total(system.grid.load(system.r)) > system.survey.grounding * level)
 
     # The search runs over the sequence ... −16, −4, −1, ..., 0, ..., 1, 4, 16, ...
     levels = np.r_[-(4.0 ** np.arange(15, -11, -1)), 0, 4.0 ** np.arange(-10, 16)]

@@ -25,9 +25,10 @@ _RUNAWAY = 1e8  # of the residual in all
 _PATIENCE = 60  # steps with no progress
 _BLOCKED = 8  # steps in a row that would have left the range in which the formulas hold
 _DRIFT = 0.03  # of the variation of u, after which the method is set up anew
+_NEGLIGIBLE = 1e-6  # of the largest u
 _UNHELD = (
     "nothing fixes the level of u: it takes a Dirichlet side or wall, or a loss through q, F or "
-    "the boundary that grows with u"
+    "the boundary that grows with u and can balance the sources"
 )
 
 
@@ -45,15 +46,23 @@ class NonlinearIteration:
     def report(self, residual: Residual) -> Steps:
         return Steps(steps=self._steps, residual=residual.norm / (self._b_norm or math.inf))
 
-    def linearise(self, u: Array | float) -> None:
-        """Raises InputError, on every rank, where the formulas do not hold at u."""
-        self.system.restart(u)
-        self._tables.hold()
-        self.system.reassemble(whole=not self._steps)
+    def linearise(self, u: Array | float, *, nearby: bool = False) -> None:
+        """Raises InputError, on every rank, where the formulas do not hold at u.
 
-    def move_to(self, u: Array | float) -> Residual:
+        If u is `nearby`, the walls stay as firm as they were.
+        """
+        system, before = self.system, self.system.grid.body
+        if before and not nearby:
+            before.walls.verdicts.clear()
+        system.restart(u)
+        self._tables.hold()
+        system.reassemble(whole=not self._steps)
+        if before and (after := system.grid.body):
+            self._tables.copy_to(system.w, after.active & ~before.active)
+
+    def move_to(self, u: Array | float, *, nearby: bool = False) -> Residual:
         system = self.system
-        self.linearise(u)
+        self.linearise(u, nearby=nearby)
         if system.survey.singular:
             raise InputError(_UNHELD)
         residual = system.residual(system.w, system.r)
@@ -66,6 +75,8 @@ class NonlinearIteration:
         system, owned = self.system, self.system.layout.owned
         mixer, progress = Mixer(system.world, system.w[owned].shape), _Progress()
         drift, forcing, unknowns = math.inf, 0.1, 0
+        # Robin walls are judged firm or not again below this residual.
+        review = math.inf if any(wall.alpha for wall in system.grid.model.walls.values()) else 0.0
         while True:
             if system.grid.unknowns != unknowns:  # a wall has become firm, or ceased to be
                 drift, unknowns = math.inf, system.grid.unknowns
@@ -78,8 +89,10 @@ class NonlinearIteration:
             settled = change <= max(100 * tol * self._variation, 1e-14 * residual.size)
             if not self._rough and (settled or outcome.stop not in CONVERGED):
                 return outcome
-            before = residual
-            residual, moved, complaint = self._advance(u, mixer.step(u), pull, residual, mixer)
+            before, step = residual, mixer.step(u)
+            if self._keep_positive(u, step):
+                mixer.forget()
+            residual, moved, complaint = self._advance(u, step, pull, residual, mixer)
             if monitor.stop:
                 return Outcome(monitor.stop, residual)
             if self._kirchhoff and self._kirchhoff.limit:
@@ -88,6 +101,9 @@ class NonlinearIteration:
                 return Outcome("divergence", residual, (failure,))
             monitor.save_if_due()
             drift += moved / self._variation if self._variation else math.inf
+            if drift > _DRIFT and residual.norm < review:
+                review = residual.norm / 4
+                self.move_to(system.w[owned].copy())
             forcing = min(max(residual.norm / (before.norm or math.inf) / 4, 1e-3), 0.1)
 
     def _take_stock(self) -> Residual:
@@ -120,7 +136,9 @@ class NonlinearIteration:
         self._steps, self._rough, monitor.defers_saving = self._steps + 1, rough, bool(kirchhoff)
         if kirchhoff:
             residual = kirchhoff.pose()
-        self._method = method = self._method or RECIPES[self._name].prepare(system)
+        if (method := self._method) is None:
+            self._method = method = RECIPES[self._name].prepare(system)
+            residual = system.residual(system.w, system.r)  # r was the set-up's scratch
         if rough and isinstance(method, ConjugateGradients):
             goal = max(forcing * residual.norm, target / 3)
             outcome = method.reduce(residual, goal, self._b_norm, monitor)
@@ -134,6 +152,32 @@ class NonlinearIteration:
             return outcome, kirchhoff.result(u)
         return outcome, functools.reduce(np.add, system.parts)[system.layout.owned]
 
+    def _keep_positive(self, u: Array, step: Array) -> bool:
+        """Cut a step that goes below 0 where the true u cannot. Says whether it was cut much.
+
+        A rate such as u / (1 + u) means nothing there, and leads to an unphysical solution.
+        """
+        world = self.system.world
+        lowest, highest = world.extremes(u)
+        if lowest < -_NEGLIGIBLE * highest:
+            return False
+        crosses = world.extremes(u + step)[0] < -_NEGLIGIBLE * highest
+        if not (crosses and self._nothing_drains_zero):
+            return False
+        np.maximum(step, -0.9 * u, out=step)
+        return True
+
+    @functools.cached_property
+    def _nothing_drains_zero(self) -> bool:
+        """Then, by the maximum principle, a body that starts above 0 stays so."""
+        system = self.system
+        try:
+            self.linearise(0.0, nearby=True)
+        except InputError:
+            return False
+        load = system.grid.load(system.r)[system.layout.owned]
+        return not system.world.max(not (load >= 0).all())
+
     def _advance(
         self, u: Array, step: Array, pull: Array, before: Residual, mixer: Mixer
     ) -> tuple[Residual, float, str | None]:
@@ -142,7 +186,9 @@ class NonlinearIteration:
         forward = abs(self._dot(step, pull))
         while fraction:
             try:
-                residual = self.move_to(u + step if fraction == 1 else u + fraction * step)
+                residual = self.move_to(
+                    u + (step if fraction == 1 else fraction * step), nearby=True
+                )
                 back = -self._dot(step, system.r[system.layout.owned])
                 modest = (
                     back <= _OVERSHOOT * forward or fraction < _SHORT
@@ -154,7 +200,7 @@ class NonlinearIteration:
             mixer.forget()
             fraction *= (0.5 if fraction > 0.2 else 0.25) * (fraction > 1e-15)
         else:
-            residual = self.move_to(u)
+            residual = self.move_to(u, nearby=True)
         return residual, fraction * math.sqrt(self._dot(step, step)), complaint
 
     def _dot(self, a: Array, b: Array) -> float:

@@ -61,6 +61,10 @@ class IterateTables:
             if along.periodic:
                 lines[:, -1] = lines[:, 0]
 
+    def copy_to(self, w: Array, nodes: Array) -> None:
+        """For nodes beyond the walls that have become unknowns."""
+        np.copyto(w, self._window.clip(*self._header[:2]), where=nodes)
+
     def _continue_beyond_walls(self, active: Array) -> None:
         """In straight lines. Look-ups are then kept to the range of u in the body."""
         system, window = self._system, self._window

@@ -4,6 +4,7 @@ The data are added up again on a finer, shifted sampling. The figures are compar
 coarser grid, if the boxes on the sides show that they might differ.
 """
 
+import functools
 import math
 from collections.abc import Callable, Iterator
 from contextlib import suppress
@@ -21,6 +22,7 @@ from ..discrete.totals import add_up
 from ..errors import InputError
 from ..model import format_number
 from ..parallel.layout import Array
+from .layers import find_thin, has_interfaces
 from .measures import Figures
 
 Coarser = Callable[[tuple[int, int]], Figures | None]
@@ -72,6 +74,23 @@ def doubt_data(
     for flaw in grid.body.flaws if grid.body else ():
         doubts["walls"] = Doubt("walls", f"{flaw}, so u and the outflows are in doubt. {advice}")
     return [*doubts.values()]
+
+
+def doubt_thin(system: System, figures: Figures) -> list[Doubt]:
+    """These concern one figure each, and not the solution as a whole. Overwrites system.r."""
+    if not has_interfaces(system.grid):
+        return []
+    limit = _allowed(system.grid) * (figures.highest - figures.lowest)
+    w = functools.reduce(np.add, system.parts)
+    return [
+        Doubt(
+            subject,
+            f"{label} is in doubt: it is read inside a layer that is thinner than a cell, where u "
+            "changes sharply. Use --accuracy, 'spacing: auto' or a finer grid",
+        )
+        for subject, label, change in find_thin(system, w, figures.probes, figures.body)
+        if change > limit > _NOISE * abs(figures.highest)
+    ]
 
 
 def _allowed(grid: Grid) -> float:

@@ -5,6 +5,7 @@ import numpy as np
 from ..discrete.system import System
 from ..parallel.layout import Array
 from .fluxes import nodal_flux
+from .layers import cell_weights
 from .summary import Probe
 from .walls import wall_values
 
@@ -26,7 +27,7 @@ def _samples_near(system: System, w: Array, point: list[float]) -> Array:
     The rows are the offsets in cells, the bilinear weight (NaN on a wall), u and the flux.
     """
     grid, layout = system.grid, system.layout
-    places, offsets, weights, widths = [], [], [], []
+    places, offsets, chosen, widths = [], [], [], []
     for number, (axis, at) in enumerate(zip(grid.axes, point, strict=True)):
         (below, above), shares = axis.neighbours(at)
         nodes = np.arange(below - 1, above + 2)
@@ -34,7 +35,7 @@ def _samples_near(system: System, w: Array, point: list[float]) -> Array:
         mine = (layout.owned[number].start <= local) & (local < layout.owned[number].stop)
         places.append(local[mine])
         offsets.append((nodes - below - shares[1])[mine])
-        weights.append(np.r_[0, shares, 0][mine])
+        chosen.append(mine)
         widths.append(axis.nodes[above] - axis.nodes[below])
     if not all(map(len, places)):
         return np.empty((6, 0))
@@ -45,9 +46,8 @@ def _samples_near(system: System, w: Array, point: list[float]) -> Array:
         ]
         for axis in range(2)
     ]
-    samples = np.array(
-        [*np.meshgrid(*offsets, indexing="ij"), np.outer(*weights), w[index], *fluxes]
-    )
+    weights = np.pad(cell_weights(grid, point), 1)[np.ix_(*chosen)]
+    samples = np.array([*np.meshgrid(*offsets, indexing="ij"), weights, w[index], *fluxes])
     if grid.body is None:
         return samples.reshape(6, -1)
     samples[3:, ~grid.body.active[index]] = np.nan

@@ -15,6 +15,11 @@ class Probe(TypedDict):
     flux: NotRequired[tuple[float, float]]
 
 
+def is_local(subject: str) -> bool:
+    """Whether an entry of `unresolved` concerns one figure alone, and not u as a whole."""
+    return subject.startswith(("u(", "body.", "regions."))
+
+
 def probe_name(at: tuple[float, float]) -> str:
     return "u({:.12g}, {:.12g})".format(*at)
 

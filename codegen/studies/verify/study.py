@@ -16,6 +16,7 @@ from pfdgen.result import Result, load_result
 from pfdgen.runtime.errors import SetupError
 from pfdgen.runtime.model import SIDES
 from pfdgen.runtime.options import METHODS
+from pfdgen.runtime.results.summary import is_local
 from pfdgen.studies.runner import Grid, Job, grid_text, run_solver, with_progress
 from pfdgen.studies.verify.convergence import (
     Extrapolation,
@@ -56,7 +57,7 @@ class Row:
     outflow: Mapping[str, float]
     integral: float
     iteration_error: float
-    unresolved: tuple[str, ...]  # the data and figures, other than outflows, that are in doubt
+    unresolved: tuple[str, ...]  # what puts u as a whole in doubt
     polluted: bool = False
 
 
@@ -170,7 +171,9 @@ def _row(result: Result, ideal: Result, coarser: Result | None, before: Sequence
         outflow=result.outflow,
         integral=result.body["integral"] if result.body else np.nan,
         iteration_error=float(np.abs(result.u - ideal.u).max(where=~np.isnan(ideal.u), initial=0)),
-        unresolved=tuple(name for name in result.unresolved if not name.startswith("outflow")),
+        unresolved=tuple(
+            name for name in result.unresolved if not (name.startswith("outflow") or is_local(name))
+        ),
     )
 
 

@@ -37,6 +37,8 @@ class Walls:
         self.near = [1e-6 * float(np.diff(axis.nodes).min()) + 10 * axis.close for axis in axes]
         self.open = np.reshape([self.model.sides[s][0].kind == "walls" for s in SIDES], (2, 2))
         self.complaints: list[str] = []
+        # Where α or k follows u, a wall at the limit would turn firm and back for ever.
+        self.verdicts: dict[bytes, Array] = {}
 
     def at(self, points: Array) -> Array:
         """0 in the body, and elsewhere a wall. A side that has a condition hides what is beyond."""
@@ -100,6 +102,8 @@ class Walls:
         ]
         kx, ky = (self.sample(self.model.coefficients[name], inner) for name in ("kx", "ky"))
         firm: Array = alpha * np.maximum(steps[0] / kx, steps[1] / ky) > 1 + 1e-6
+        if self.model.nonlinear:
+            firm = self.verdicts.setdefault(points.tobytes() + inner.tobytes(), firm) & (alpha > 0)
         return firm | np.isinf(alpha)
 
     def law(self, walls: Array, points: Array, normals: Array) -> Law:
