@@ -69,7 +69,7 @@ def _figures_on(plan: Plan, intervals: tuple[int, int]) -> Figures | None:
     plan = plan.by_multigrid(intervals)
     try:
         ready = set_up(plan, None)
+        outcome = ready.iterate(1e-7, Monitor(plan.world, _CHECK_ITERATIONS, Watcher()))
     except InputError:
         return None
-    outcome = ready.iterate(1e-7, Monitor(plan.world, _CHECK_ITERATIONS, Watcher()))
     return measure(ready.system) if outcome.stop in CONVERGED else None
