@@ -160,7 +160,10 @@ def _profile(
     edges, stride = edges_of(cells), cells.shape[1] + 1
     keys = 2 * (jumps.line * stride + jumps.cell) + jumps.inside
     wanted = 2 * (line * stride + cell) + 1
-    first, last = np.searchsorted(keys, wanted), np.searchsorted(keys, wanted, "right")
+    # Sorted queries stay in the cache, and small integers are sorted by radix.
+    order = np.argsort(line.astype(np.min_scalar_type(len(across))), kind="stable")
+    first, last = np.empty((2, len(order)), int)
+    first[order], last[order] = (np.searchsorted(keys, wanted[order] + n) for n in range(2))
     pieces = cut_segments(edges[cell], edges[cell + 1], jumps.at, first, last)
     middles, sizes = (pieces.start + pieces.stop) / 2, pieces.stop - pieces.start
     if tracer.axes[axis].radial and field.number != axis:
