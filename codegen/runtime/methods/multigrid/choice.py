@@ -13,7 +13,7 @@ from .points.levels import MODULE
 from .points.preconditioner import PointMultigrid
 
 # A node is rough if its links differ by more than this, beyond the anisotropy that all share.
-_ROUGH = 4.0
+_ROUGH = 12.0
 # k or the radius may vanish on a side, which does no harm. So this many lines there do not count.
 _RIM = 2
 # Coarse levels follow flat layers, if their interfaces leave most nodes smooth.
