@@ -10,6 +10,7 @@ import sympy
 from sympy.functions.elementary.piecewise import ExprCondPair
 
 from pfdgen.emit.fields import list_constants, list_polygons
+from pfdgen.emit.iterate import iterate
 from pfdgen.emit.printer import Assignments, called_functions, print_code
 from pfdgen.runtime.model import DATA_HEADER
 from pfdgen.spec.problem import Place, X, Y
@@ -26,6 +27,7 @@ class Staged:
     row: Assignments
     column: Assignments
     kept: tuple[str, ...]  # those of `column` that the nodes read
+    lookups: Assignments  # of u. They get a loop of their own, so that the nodes' is vectorised
     node: Assignments
     code: str
 
@@ -137,7 +139,7 @@ def plan_formulas(scheme: Scheme, fields: Mapping[str, Datum]) -> Formulas:
 def _stage(expr: sympy.Expr, hoists: bool) -> Staged:
     """Names the parts that are used twice, and if it `hoists`, those of a single coordinate."""
     uses: collections.Counter[sympy.Basic] = collections.Counter()
-    lines: dict[str, list[tuple[str, str]]] = {"row": [], "column": [], "node": []}
+    lines: dict[str, list[tuple[str, str]]] = {"row": [], "column": [], "lookup": [], "node": []}
     named: dict[sympy.Basic, sympy.Symbol] = {}
     kept: dict[str, None] = {}
 
@@ -148,7 +150,7 @@ def _stage(expr: sympy.Expr, hoists: bool) -> Staged:
 
     def stage_of(node: sympy.Basic) -> str:
         if not hoists or (node.has(X) and node.has(Y)):
-            return "node"
+            return "lookup" if hoists and isinstance(node, iterate) else "node"
         return "column" if node.has(Y) else "row"
 
     def walk(node: sympy.Basic, reader: str) -> sympy.Basic:
@@ -169,8 +171,8 @@ def _stage(expr: sympy.Expr, hoists: bool) -> Staged:
 
     count(expr)
     code = print_code(walk(expr, "node"))
-    row, column, node = map(tuple, lines.values())
-    return Staged(row, column, tuple(kept), node, code)
+    row, column, lookups, node = map(tuple, lines.values())
+    return Staged(row, column, tuple(kept), lookups, node, code)
 
 
 def _is_costly(node: sympy.Basic) -> bool:
