@@ -53,6 +53,7 @@ def describe_problem(
         "parameters": {parameter.name: parameter.default for parameter in problem.parameters},
         "data": describe_data(scheme, numbers, _place),
         "probes": problem.probes,
+        "probes_place": _place(problem.probes_place),
         "fields": [
             {
                 "place": _place(datum.place),

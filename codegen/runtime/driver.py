@@ -85,7 +85,8 @@ def _solve(build: Path, world: World) -> int:
         if values["json"]:
             print(strict_json(summary.to_json()), flush=True)
         elif not values["quiet"]:
-            print(format_summary(summary, solution.variation), flush=True)
+            x, y = (float(nodes[-1] - nodes[0]) for nodes in (solution.x, solution.y))
+            print(format_summary(summary, solution.variation, (x, y)), flush=True)
         elif not summary.converged:
             print(f"error: not converged ({summary.stop})", file=sys.stderr)
         elif not summary.succeeded:

@@ -95,6 +95,7 @@ class Model(NamedTuple):
     gradings: list[Grading]
     parameters: dict[str, float]
     probes: list[list[float]]
+    probes_place: str
     coefficients: dict[str, Field]  # kx, ky, q and F
     exact: Field | None
     solution: Field | None  # the iterate of a nonlinear problem
@@ -189,6 +190,7 @@ def read_model(build: Path) -> Model:
         gradings=[grading(entry) for entry in data["gradings"]],
         parameters=data["parameters"],
         probes=data["probes"],
+        probes_place=data["probes_place"],
         coefficients={name: fields[number] for name, number in data["coefficients"].items()},
         exact=optional(data["exact"]),
         solution=optional(data["solution"]),

@@ -122,6 +122,7 @@ class Problem:
     regions: tuple[Region, ...]
     sources: tuple[Source, ...]
     probes: tuple[tuple[float, float], ...]
+    probes_place: Place
     grid: tuple[int, int]
     gradings: tuple[Grading, Grading]
 

@@ -112,6 +112,7 @@ def parse_spec(text: str, name: str, file: str, sources: Sources | None = None) 
         regions=tuple(region for region, _ in regions),
         sources=read_sources(given("sources", ""), span_scope),
         probes=_read_probes(given("probes", ""), domain, constants),
+        probes_place=given("probes", "").place,
         grid=_read_grid(given("grid", "160"), constants),
         gradings=read_gradings(fields, axes, domain, scope),
     )

@@ -52,7 +52,8 @@ def test_a_constant_in_u_changes_nothing_else(solve, level):
 
 
 def test_printed_digits_show_the_variation(launch):
-    assert "u(512400.75, 25) = 1250.006671" in launch(FIELD, 1).stdout
+    printed = launch(FIELD, 1).stdout
+    assert "u(512400.75, 25) = 1250.006671" in printed and "at (512345.25, " in printed
 
 
 @pytest.mark.parametrize("method", METHODS)

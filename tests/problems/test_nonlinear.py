@@ -183,6 +183,15 @@ def test_a_concentration_stays_positive(solve, rate, half, flow):
     assert result.outflow["left"] == pytest.approx(-flow, rel=1e-4)
 
 
+@pytest.mark.parametrize("rate", [20, 1000])
+def test_a_reaction_of_half_order_leaves_a_dead_core(solve, rate):
+    sides = BAR["boundary"] | {"left": {"type": "dirichlet", "value": 1}, "right": "neumann"}
+    spec = {"domain": SQUARE, "parameters": {"c": 1}, "F": "-c*sqrt(u)", "boundary": sides}
+    result = solve(spec, grid=(640, 8), parameters={"c": rate})
+    assert result.converged and abs(result.u[-1]).max() < 1e-12
+    assert result.outflow["left"] == pytest.approx(-math.sqrt(4 * rate / 3), rel=1e-3)
+
+
 def test_a_sink_takes_u_below_zero(solve):
     result = solve(BAR, grid=20, parameters={"near": 1, "f": -16})
     assert result.converged and result.probes[0]["u"] == pytest.approx(-1)
@@ -298,6 +307,21 @@ def test_natural_convection_from_a_fin_whose_root_is_at_the_air_s_temperature(so
     loss = np.trapezoid(result.u[:, -1] ** 1.25, result.x)
     assert result.outflow["top"] == pytest.approx(loss, rel=1e-6)
     assert result.outflow["left"] + loss == pytest.approx(1, rel=1e-6)
+
+
+@pytest.mark.parametrize(("flux", "wall"), [(1e5, 110), (6.5e5, 120)])
+def test_a_boiling_curve_is_met_on_its_first_rise(solve, flux, wall):
+    curve = [[100, 0], [105, 1e4], [110, 1e5], [130, 1.2e6], [220, 2e4], [1000, 3e5]]
+    sides = {"left": {"type": "neumann", "value": "flux"}, "bottom": "neumann", "top": "neumann"}
+    spec = {
+        "domain": SQUARE,
+        "parameters": {"flux": 1},
+        "data": {"boiling": {"table": curve}},
+        "k": 2e4,
+        "boundary": sides | {"right": {"type": "neumann", "value": "-boiling(u)"}},
+    }
+    result = solve(spec, grid=20, parameters={"flux": flux})
+    assert result.converged and result.u[-1] == pytest.approx(wall)
 
 
 def test_a_body_that_only_loses_has_no_solution(solve):

@@ -180,6 +180,18 @@ def test_latex_compiles(tmp_path, text):
     assert (tmp_path / "shown.pdf").stat().st_size > 0
 
 
+def test_data_go_by_their_names(tmp_path):
+    path = tmp_path / "bar.yaml"
+    path.write_text(
+        "domain: {x: [0, 1], y: [0, 1]}\n"
+        "data: {steel: {table: [[0, 1], [1, 2]]}}\n"
+        "k: 2*steel(x)\n"
+        "boundary: {left: dirichlet, right: dirichlet, bottom: neumann, top: neumann}\n"
+    )
+    assert "2*steel(x)" in show(path)
+    assert r"2 \mathinner{\textit{steel}}(x)" in show(path, "--latex")
+
+
 def test_a_bad_spec_exits_with_2(tmp_path):
     path = tmp_path / "bad.yaml"
     path.write_text(AWKWARD.replace("abs(z)", "rz"), encoding="utf-8")

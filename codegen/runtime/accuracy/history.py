@@ -9,7 +9,7 @@ from .bounds import diverges, error_bound, wanders
 from .outlook import Outlook
 
 _FEWEST = 4  # grids: two orders must be seen before either is believed
-# What the iteration may leave of a figure's scale. Only multigrid's residual tracks its error.
+# What an iteration leaves of a figure's scale. Only linear multigrid's residual tracks its error.
 _MULTIGRID_NOISE, _OTHER_NOISE = 1e-9, 1e-7
 _ROUNDING = 1e-14  # of u itself
 _AT_NOISE = 10  # a bound within this factor of the noise will not shrink
@@ -41,7 +41,7 @@ class History:
             for name, estimate in estimates.items()
             if not (estimate.divergent or name.startswith("regions."))
         }
-        scales = solution.variation, _flow_scale(solution, judged)
+        scales = self._range_of_u(solution, judged), _flow_scale(solution, judged)
         shares = {name: _share(each, scales[_is_flow(name)]) for name, each in judged.items()}
         unmet = [judged[name] for name, share in shares.items() if not share <= self._asked]
         enough = len(self._summaries) >= _FEWEST
@@ -53,13 +53,26 @@ class History:
             notes=tuple(map(self._divergence_note, accuracy["divergent"])),
         )
 
+    def _range_of_u(self, solution: Solution, judged: dict[str, _Estimate]) -> float:
+        """Without the spikes at point sources, which grow with the grid."""
+        body, first = solution.summary.body, self._summaries[0].body
+        if not (any(self._outlook.spikes) and body and first):
+            return solution.variation
+        if all(self._outlook.spikes):
+            return min(solution.variation, first["max"]["u"] - first["min"]["u"])
+        figures = figures_of(solution.summary)
+        values = [figures[name] for name in judged if not _is_flow(name)]
+        values += [body["mean"], (body["max"] if self._outlook.spikes[0] else body["min"])["u"]]
+        return max(values) - min(values)
+
     def _estimate_all(self, solution: Solution) -> dict[str, _Estimate]:
         summary, names = solution.summary, figures_of(solution.summary)
         rounding = _ROUNDING * abs(names["mean"])
         if solution.flow is None and summary.converged and not summary.unresolved:
             errors = solution.variation + rounding, max(map(abs, summary.outflow.values()))
             return {n: _Estimate(errors[_is_flow(n)], errors[_is_flow(n)], False) for n in names}
-        left = _MULTIGRID_NOISE if summary.method == "multigrid" else _OTHER_NOISE
+        tracked = summary.method == "multigrid" and not summary.nonlinear
+        left = _MULTIGRID_NOISE if tracked else _OTHER_NOISE
         flow = solution.flow or 0.0
         sizes = (left * solution.variation + rounding, solution.variation), (left * flow, flow)
         return {name: self._estimate(name, *sizes[_is_flow(name)]) for name in names}

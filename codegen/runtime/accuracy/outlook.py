@@ -14,13 +14,20 @@ from .bounds import FIRST_ORDER, SECOND_ORDER
 class Outlook(NamedTuple):
     best: float  # the most by which a doubling can go on dividing the errors
     infinite: dict[str, str]  # the figures that have no limit, each with the reason
+    spikes: tuple[bool, bool]  # whether points make the least u infinite, and the largest
 
 
 def find_outlook(sample: Sampler) -> Outlook:
-    """Where an interface of k cuts cells, a first-order error hides behind the others at first."""
+    """Where an interface of k cuts cells, a first-order error hides behind the others at first.
+
+    The kinks of tables and nodes fall anywhere in the cells, so an order that shows may be chance.
+    """
     cut = any(sample.tracer.oblique(sample.model.coefficients[name]) for name in ("kx", "ky"))
-    best = min(FIRST_ORDER if cut else SECOND_ORDER, _at_contacts(sample))
-    return Outlook(best, _find_infinite(sample))
+    kinked = any(not use.jumps for f in sample.model.coefficients.values() for use in f.uses)
+    best = min(FIRST_ORDER if cut or kinked else SECOND_ORDER, _at_contacts(sample))
+    rates = [sample.formulas.resolve(source)[2] for source in sample.model.sources]
+    spikes = any(rate < 0 for rate in rates), any(rate > 0 for rate in rates)
+    return Outlook(best, _find_infinite(sample), spikes)
 
 
 @np.errstate(all="ignore")

@@ -70,6 +70,9 @@ def parse_rows(text: str, source: str, is_table: bool) -> Rows:
     if not lines:
         raise DataError(f"{source} has no rows of numbers")
     separator = _choose_separator(plain or [*lines.values()][-1:])
+    if separator == "\t" and _has_gaps(plain):
+        separator, lines = ";", {n: line.replace("\t", ";") for n, line in lines.items()}
+        plain = [line.replace("\t", ";") for line in plain]
     width = len(_split((plain or [*lines.values()])[-1], separator))
     for number, line in [*lines.items()]:
         if not _is_heading(_split(line, separator), width):
@@ -93,6 +96,8 @@ def parse_rows(text: str, source: str, is_table: bool) -> Rows:
         _check_unnumbered(array, lines, source)
     pairs = not is_table and all(re.fullmatch(r"-?\d+,\d+", line) for line in lines.values())
     note = f"{source} is read as two columns. If its commas are decimal, end each line with ;"
+    if separator == "\t" and any("\t\t" in line.strip() for line in lines.values()):
+        return Rows(array, [*lines], f"{source} has tabs in a row: they count as one, not as gaps")
     return Rows(array, [*lines], note * pairs)
 
 
@@ -102,6 +107,12 @@ def _choose_separator(lines: list[str]) -> str:
         if separator in unquoted and not re.search(",\t", unquoted):
             return separator
     return " " if "," not in unquoted or re.search(r"[0-9.] +[-+.0-9]", unquoted) else ","
+
+
+def _has_gaps(lines: list[str]) -> bool:
+    """Whether tabs in a row are a spreadsheet's empty cells, and do not just align columns."""
+    patterns = {tuple(not field.strip() for field in line.split("\t")) for line in lines}
+    return len(patterns) > 1 and len(set(map(len, patterns))) == 1
 
 
 def _split(line: str, separator: str) -> list[str]:

@@ -47,8 +47,8 @@ def _find_gaps(sample: Sampler, block: Ends) -> Iterator[str]:
                 (x0, x1), (y0, y1) = data.extent
                 yield (
                     f"{data.place}: {data.origin.source} covers only [{x0:.12g}, {x1:.12g}] x "
-                    f"[{y0:.12g}, {y1:.12g}], but a formula needs it at {model.point(*at)}. "
-                    "Widen it, or use it within a where(...) or a region"
+                    f"[{y0:.12g}, {y1:.12g}], but a formula needs it outside that, near "
+                    f"{model.point(*at)}. Widen it, or use it within a where(...) or a region"
                 )
 
 

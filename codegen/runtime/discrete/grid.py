@@ -33,7 +33,9 @@ class Grid:
         if not self.model.nonlinear:
             self._patch = None
         for point in self.model.probes if self.body else ():
-            Walls(sample, axes).require_inside(np.array(point), "probes: the probe")
+            Walls(sample, axes).require_inside(
+                np.array(point), f"{self.model.probes_place}: the probe"
+            )
 
     def renew_boundary(self) -> None:
         """Sample the sides and walls again, once u has changed."""

@@ -23,6 +23,7 @@ from .iteration import NonlinearIteration
 _TRIALS = (1.0, 300.0, 0.0, 3000.0, 1e-3, -1.0, 1e5, -300.0)
 _COARSENING, _FEWEST, _MOST = 8, 32, 128  # intervals of the coarser grid
 _ITERATIONS = 2000
+_ROWS = 24
 
 
 def prepare_nonlinear(plan: Plan) -> NonlinearIteration:
@@ -106,11 +107,16 @@ def _balanced_level(iteration: NonlinearIteration) -> float:
             return None
         return bool(system.total(system.grid.load(system.r)) > system.survey.grounding * level)
 
-    # The search runs over the sequence ... −16, −4, −1, ..., 0, ..., 1, 4, 16, ...
-    levels = np.r_[-(4.0 ** np.arange(15, -11, -1)), 0, 4.0 ** np.arange(-10, 16)]
-    here = int(np.searchsorted(levels, 1.0))
-    tried = (here, here + 4, here - 4, here + 6)
-    known = next((n for n in tried if gains(levels[n]) is not None), here)
+    # The search runs over ..., −4, −1, ..., 0, ..., 1, 4, 16, ..., and some rows of each table,
+    # whose peak it could otherwise step across.
+    levels = np.r_[-(4.0 ** np.arange(-10, 16)), 0, 4.0 ** np.arange(-10, 16)]
+    for number, data in enumerate(system.grid.model.data):
+        if data.kind == "table":
+            rows = system.grid.sample.formulas.values(number)[:, 0]
+            levels = np.r_[levels, rows[:: len(rows) // _ROWS + 1]]
+    levels = np.unique(levels)
+    tried = np.searchsorted(levels, [1, 4**4, 4**-4, 4**6]).tolist()
+    known = next((n for n in tried if gains(levels[n]) is not None), tried[0])
     upward = bool(gains(levels[known]))
     for n in range(known, len(levels) - 1) if upward else range(known, 0, -1):
         near, far = levels[n], levels[n + (1 if upward else -1)]

@@ -161,11 +161,11 @@ class NonlinearIteration:
         lowest, highest = world.extremes(u)
         if lowest < -_NEGLIGIBLE * highest:
             return False
-        crosses = world.extremes(u + step)[0] < -_NEGLIGIBLE * highest
-        if not (crosses and self._nothing_drains_zero):
+        reached = world.extremes(u + step)[0]
+        if reached >= 0 or not self._nothing_drains_zero:
             return False
         np.maximum(step, -0.9 * u, out=step)
-        return True
+        return reached < -_NEGLIGIBLE * highest
 
     @functools.cached_property
     def _nothing_drains_zero(self) -> bool:

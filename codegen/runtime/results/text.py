@@ -15,8 +15,8 @@ _ENDINGS = {
 }
 
 
-def format_summary(summary: Summary, variation: float) -> str:
-    """`variation` is the range of u, which a probe's digits have to show."""
+def format_summary(summary: Summary, variation: float, sizes: tuple[float, float]) -> str:
+    """The digits have to show the range of u, `variation`, and the domain's `sizes`."""
     ranks = counted(summary.ranks, "rank")
     if summary.ranks > 1:
         ranks += " ({}x{})".format(*summary.process_grid)
@@ -30,7 +30,9 @@ def format_summary(summary: Summary, variation: float) -> str:
     if summary.error:
         rows.append(("error", "max {max:.4e}, l2 {l2:.4e}".format_map(summary.error)))
     rows += (
-        bounded_rows(summary, summary.accuracy) if summary.accuracy else _rows(summary, variation)
+        bounded_rows(summary, summary.accuracy)
+        if summary.accuracy
+        else _rows(summary, variation, sizes)
     )
     title = (
         f"{summary.name}: grid {summary.grid[0]}x{summary.grid[1]}, "
@@ -39,7 +41,7 @@ def format_summary(summary: Summary, variation: float) -> str:
     return "\n".join([title, *(f"  {label:<10} {text}" for label, text in rows)])
 
 
-def _rows(summary: Summary, variation: float) -> list[tuple[str, str]]:
+def _rows(summary: Summary, variation: float, sizes: tuple[float, float]) -> list[tuple[str, str]]:
     rows = []
     for probe in summary.probes:
         (x, y), u = probe["at"], format_number(probe["u"], variation)
@@ -51,7 +53,7 @@ def _rows(summary: Summary, variation: float) -> list[tuple[str, str]]:
                 format_number(u, variation)
                 for u in (extent["mean"], extent["min"]["u"], extent["max"]["u"])
             )
-            where = "({:.6g}, {:.6g})".format(*extent["max"]["at"])
+            where = "({}, {})".format(*map(format_number, extent["max"]["at"], sizes))
             rows.append(
                 (
                     name,

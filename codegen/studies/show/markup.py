@@ -11,6 +11,7 @@ import sympy
 from sympy.printing.latex import LatexPrinter
 from sympy.printing.mathml import MathMLPresentationPrinter
 
+from pfdgen.spec.lookups import lookups_in
 from pfdgen.spec.problem import SIDES
 from pfdgen.spec.shapes import Polygon
 from pfdgen.symbolic.printing import print_text, with_decimals
@@ -96,7 +97,7 @@ def bracket(inner: Markup, pair: str = "()") -> Markup:
 
 
 def typeset(expr: sympy.Basic, names: Mapping[sympy.Symbol, Markup]) -> Markup:
-    expr, names = _name_polygons(expr, names)
+    expr, names = _name_lookups(*_name_polygons(expr, names))
     readable = with_decimals(expr)
     latex = LatexPrinter({"symbol_names": {symbol: m.latex for symbol, m in names.items()}})
     return Markup(
@@ -122,6 +123,16 @@ def _name_polygons(
             names[symbol] = words("polygon") + bracket(_vertices(shape.vertices, names))
             conditions[relation] = symbol if relation.gts == shape else sympy.Not(symbol)
     return expr.xreplace(conditions), names
+
+
+def _name_lookups(
+    expr: sympy.Basic, names: Mapping[sympy.Symbol, Markup]
+) -> tuple[sympy.Basic, Mapping[sympy.Symbol, Markup]]:
+    """So does each use of data: sympy knows them only by their numbers."""
+    symbols = {use: sympy.Symbol(f"lookup{n}") for n, use in enumerate(lookups_in(expr))}
+    more = {symbol: name(use.label) + point(use.args, names) for use, symbol in symbols.items()}
+    with sympy.evaluate(False):
+        return expr.xreplace(symbols), {**names, **more}
 
 
 def _vertices(numbers: sympy.Tuple, names: Mapping[sympy.Symbol, Markup]) -> Markup:

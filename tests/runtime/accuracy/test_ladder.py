@@ -239,3 +239,17 @@ def test_growth_has_no_bound(values):
 )
 def test_only_digits_that_mean_something(value, bound, text):
     assert with_bound(value, bound) == text
+
+
+def test_the_spike_at_a_point_source_does_not_excuse_the_other_figures(solve):
+    """u = 1 / r − 1, which is 1 at the probe and has the mean 1/2."""
+    spec = {
+        "coordinates": "axisymmetric",
+        "domain": {"r": [0, 1], "z": [-1, 1]},
+        "walls": {"skin": {"keep": "disc(0, 0, 1)", "type": "dirichlet"}},
+        "sources": [{"at": [0, 0], "rate": "4*pi"}],
+        "probes": [[0, 0.5]],
+    }
+    result = solve(spec, accuracy=1e-3)
+    assert result.accuracy["reached"]
+    assert abs(result.probes[0]["u"] - 1) < result.accuracy["probes"][0] < 1.01e-3

@@ -91,6 +91,12 @@ def test_one_column_of_decimal_commas_gets_a_note(read):
     assert read("1,5;\n2,5;\n").array.tolist() == [[2.5, 1.5]]
 
 
+def test_tabs_in_a_row_are_gaps_if_a_spreadsheet_wrote_them(read):
+    with pytest.raises(DataError, match="line"):
+        read("1\t\t3\n4\t5\t\n")
+    assert "count as one" in read("1\t\t3\n4\t\t6\n").origin.note
+
+
 def test_a_table_keeps_its_rows(read):
     assert read("T;k\n20;54,5\n800;27", "table").array.tolist() == [[20, 54.5], [800, 27]]
 
