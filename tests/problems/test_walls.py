@@ -258,3 +258,15 @@ def test_ranks_and_threads_agree(solve, solve_on, ranks):
             assert (ours["u"], *ours["flux"]) == pytest.approx(
                 (theirs["u"], *theirs["flux"]), abs=1e-6
             )
+
+
+@pytest.mark.parametrize("tol", [1e-12, 1e-16])
+def test_a_body_with_no_fixed_value_converges_to_rounding(solve, tol):
+    spec = {
+        "domain": {"x": [0, 1], "y": [0, 1]},
+        "k": {"x": 1, "y": 5},
+        "F": "x - 0.513",
+        "walls": {"rim": {"keep": "disc(0.513, 0.487, 0.41)", "type": "neumann"}},
+    }
+    result = solve(spec, grid=161, tol=tol)
+    assert result.converged and result.residual < 1e-11 and result.iterations <= 16

@@ -137,7 +137,8 @@ def _is_heading(fields: list[str], width: int) -> bool:
     words = [field.strip() for field in fields if field.strip()]
     numbers = sum(bool(_NUMBER_LIKE.fullmatch(w) or _MISSING.fullmatch(w)) for w in words)
     if len(fields) == width:
-        return not any(map(_NUMBER_LIKE.fullmatch, words)) and numbers < len(words)
+        wordy = not any(map(_NUMBER_LIKE.fullmatch, words)) and numbers < len(words)
+        return wordy or 2 * numbers < len(words)
     if len(words) == 1 and width > 1:
         return not re.fullmatch(r"[-+]?[0-9.,\s]+([eE][-+]?[0-9]+)?", words[0])
     return 2 * numbers <= len(words)

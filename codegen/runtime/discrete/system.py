@@ -122,7 +122,7 @@ class System:
         else:
             self.vectors.rescale(r, self._load, 1.0, self.layout.box, self.threads)
         if self.survey.singular:
-            self.add_volumes(r, -self.total(r) / self.volume)
+            self.balance(r)
             # K ignores a constant, but a large one would swallow the digits of w.
             self.grid.clear_fixed(w)
             w -= self.total(w) / self.grid.unknowns
@@ -134,6 +134,10 @@ class System:
         sums = self.world.sum(*self.kernels.subtract_product(w, r, *self.operator))
         norm, weighted, defect, size = map(math.sqrt, sums)
         return Residual(norm, math.ulp(1.0) * weighted, defect, size)
+
+    def balance(self, r: Array) -> None:
+        """Take out its sum, as a uniform source."""
+        self.add_volumes(r, -self.total(r) / self.volume)
 
     def current_residual(self) -> Residual:
         """That of w, without disturbing a method that is at work."""

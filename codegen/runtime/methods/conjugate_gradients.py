@@ -9,6 +9,8 @@ from .monitor import Monitor
 from .preconditioners import Preconditioner
 from .refinement import refine
 
+# Below this residual, a singular K's must be rid of the sum that rounding leaves, or it blows up.
+_BALANCED = 1e-7
 _DOMINATED = (
     "the residual is small only because a few large terms dominate b, and u is not yet right "
     "elsewhere. Lower the contrast in k, q or α: beyond 1e10 it hardly changes the answer"
@@ -92,6 +94,9 @@ class ConjugateGradients:
         if estimate and not monitor.stop:
             norm = self._estimate(b_norm, monitor)
         while norm > target and not monitor.stop:
+            if system.survey.singular and norm < _BALANCED * b_norm:
+                system.balance(system.r)
+                self._feed(fed_norm)
             z, feed_z = preconditioner.apply()
             rz = world.sum(feed_z)[0] * fed_norm
             halo(z, z)

@@ -38,6 +38,7 @@ def read(tmp_path):
         CLEAN,
         GERMAN,
         GERMAN.encode("utf-16"),
+        "Permeability layer 3\n" + CLEAN.replace(",", " "),
         *(CLEAN.replace(",", separator) for separator in (";", "\t", "   ", ", ", "\xa0")),
         *(GERMAN.replace(";", separator) for separator in ("\t", " ")),
         *(CLEAN.encode(encoding) for encoding in ("utf-8-sig", "utf-16-le", "utf-16-be")),

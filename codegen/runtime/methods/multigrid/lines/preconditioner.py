@@ -32,7 +32,8 @@ class LineMultigrid(Preconditioner):
         if padded is not layout:
             self.feed, self._z = (layout.zeros(links.a.dtype) for _ in range(2))
         if links.a.dtype == np.float32:
-            self.slack, self.pace = 1e3, 0.6
+            # If K is singular, a coarse node that is all but cut off can amplify rounding errors.
+            self.slack, self.pace = 1e3, 0.3 if system.survey.singular else 0.6
 
     def apply(self) -> tuple[Array, float]:
         finest, owned = self._finest, self._system.layout.owned
