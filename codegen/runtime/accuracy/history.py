@@ -12,6 +12,7 @@ _FEWEST = 4  # grids: two orders must be seen before either is believed
 # What an iteration leaves of a figure's scale. Only linear multigrid's residual tracks its error.
 _MULTIGRID_NOISE, _OTHER_NOISE = 1e-9, 1e-7
 _ROUNDING = 1e-14  # of u itself
+_SPIKE = 10  # times the range of the other figures
 _AT_NOISE = 10  # a bound within this factor of the noise will not shrink
 
 
@@ -54,7 +55,7 @@ class History:
         )
 
     def _range_of_u(self, solution: Solution, judged: dict[str, _Estimate]) -> float:
-        """Without the spikes at point sources, which grow with the grid."""
+        """The spike at a point source grows with the grid, so it counts only up to a limit."""
         body, first = solution.summary.body, self._summaries[0].body
         if not (any(self._outlook.spikes) and body and first):
             return solution.variation
@@ -63,7 +64,7 @@ class History:
         figures = figures_of(solution.summary)
         values = [figures[name] for name in judged if not _is_flow(name)]
         values += [body["mean"], (body["max"] if self._outlook.spikes[0] else body["min"])["u"]]
-        return max(values) - min(values)
+        return min(solution.variation, _SPIKE * (max(values) - min(values)))
 
     def _estimate_all(self, solution: Solution) -> dict[str, _Estimate]:
         summary, names = solution.summary, figures_of(solution.summary)

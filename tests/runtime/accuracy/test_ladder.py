@@ -250,6 +250,6 @@ def test_the_spike_at_a_point_source_does_not_excuse_the_other_figures(solve):
         "sources": [{"at": [0, 0], "rate": "4*pi"}],
         "probes": [[0, 0.5]],
     }
-    result = solve(spec, accuracy=1e-3)
+    result = solve(spec, accuracy=5e-5)
     assert result.accuracy["reached"]
-    assert abs(result.probes[0]["u"] - 1) < result.accuracy["probes"][0] < 1.01e-3
+    assert abs(result.probes[0]["u"] - 1) < result.accuracy["probes"][0] < 5.01e-4
