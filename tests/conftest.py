@@ -6,6 +6,7 @@ Binaries come from the usual cache, so each is built once.
 import collections
 import functools
 import json
+import os
 import pickle
 import signal
 import subprocess
@@ -42,6 +43,8 @@ def pytest_collection_modifyitems(config, items):
 
 # A script starts its background jobs with SIGINT ignored. Children inherit that, but not a handler.
 signal.signal(signal.SIGINT, signal.default_int_handler)
+# The test workers share the cores, and a thread that spins would hold up its own partner.
+os.environ.setdefault("OMP_WAIT_POLICY", "passive")
 
 
 @pytest.fixture(scope="session")

@@ -39,7 +39,7 @@ def system_on(built):
             vectors=load_module(build, "vectors"),
             threads=1,
             grid=SimpleNamespace(unknowns=np.prod(shape), axes=axes),
-            survey=SimpleNamespace(spread=1),
+            survey=SimpleNamespace(singular=False, spread=1),
         )
 
     return make
