@@ -32,10 +32,10 @@ class Grid:
         self._lay_boundary()
         if not self.model.nonlinear:
             self._patch = None
-        for point in self.model.probes if self.body else ():
-            Walls(sample, axes).require_inside(
-                np.array(point), f"{self.model.probes_place}: the probe"
-            )
+        if self.body:
+            what = f"{self.model.probes_place}: the probe"
+            for point in self.model.probes:
+                self.body.walls.require_inside(np.array(point), what)
 
     def renew_boundary(self) -> None:
         """Sample the sides and walls again, once u has changed."""

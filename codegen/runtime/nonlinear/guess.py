@@ -23,7 +23,7 @@ from .iteration import NonlinearIteration
 _TRIALS = (1.0, 300.0, 0.0, 3000.0, 1e-3, -1.0, 1e5, -300.0)
 _COARSENING, _FEWEST, _MOST = 8, 32, 128  # intervals of the coarser grid
 _ITERATIONS = 2000
-_ROWS = 24
+_ROWS = 24  # of a table, at most, among the uniform values that are tried
 
 
 def prepare_nonlinear(plan: Plan) -> NonlinearIteration:

@@ -63,7 +63,7 @@ class IterateTables:
 
     def copy_to(self, w: Array, nodes: Array) -> None:
         """For nodes beyond the walls that have become unknowns."""
-        np.copyto(w, self._window.clip(*self._header[:2]), where=nodes)
+        w[nodes] = self._window[nodes].clip(*self._header[:2])
 
     def _continue_beyond_walls(self, active: Array) -> None:
         """In straight lines. Look-ups are then kept to the range of u in the body."""

@@ -24,6 +24,7 @@ from ..model import format_number
 from ..parallel.layout import Array
 from .layers import find_thin, has_interfaces
 from .measures import Figures
+from .summary import probe_name
 
 Coarser = Callable[[tuple[int, int]], Figures | None]
 
@@ -232,7 +233,7 @@ def _compare(
             )
     variation = fine.highest - fine.lowest
     values = [
-        ("u({:.12g}, {:.12g})".format(*probe["at"]), probe["u"], other["u"])
+        (probe_name(probe["at"]), probe["u"], other["u"])
         for probe, other in zip(fine.probes, coarse.probes, strict=True)
     ]
     values += [("the least u", fine.lowest, coarse.lowest)]

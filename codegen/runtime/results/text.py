@@ -3,7 +3,7 @@
 from ..model import SIDES, format_number
 from ..printing import counted
 from .bounded import bounded_rows
-from .summary import Summary
+from .summary import Summary, probe_name
 
 _ENDINGS = {
     "tolerance": "converged",
@@ -44,9 +44,9 @@ def format_summary(summary: Summary, variation: float, sizes: tuple[float, float
 def _rows(summary: Summary, variation: float, sizes: tuple[float, float]) -> list[tuple[str, str]]:
     rows = []
     for probe in summary.probes:
-        (x, y), u = probe["at"], format_number(probe["u"], variation)
+        name, u = probe_name(probe["at"]), format_number(probe["u"], variation)
         flux = ", flux ({:.4g}, {:.4g})".format(*probe["flux"]) if "flux" in probe else ""
-        rows.append(("probe", f"u({x:.12g}, {y:.12g}) = {u}{flux}"))
+        rows.append(("probe", f"{name} = {u}{flux}"))
     for name, extent in (("body", summary.body), *summary.regions.items()):
         if extent and extent["volume"]:
             mean, low, high = (

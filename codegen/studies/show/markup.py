@@ -130,6 +130,8 @@ def _name_lookups(
 ) -> tuple[sympy.Basic, Mapping[sympy.Symbol, Markup]]:
     """So does each use of data: sympy knows them only by their numbers."""
     symbols = {use: sympy.Symbol(f"lookup{n}") for n, use in enumerate(lookups_in(expr))}
+    if not symbols:  # turning evaluation off would empty sympy's cache
+        return expr, names
     more = {symbol: name(use.label) + point(use.args, names) for use, symbol in symbols.items()}
     with sympy.evaluate(False):
         return expr.xreplace(symbols), {**names, **more}
