@@ -1,6 +1,7 @@
 """The formulas that the solver samples, as records for the template."""
 
 import collections
+import functools
 import math
 import re
 from collections.abc import Mapping
@@ -26,6 +27,10 @@ _FILLS = re.compile(r"(k.|q|source|region\d+)$")  # the fields that fill the bod
 
 class plain_number(KernelCall):
     """The value of a field that is just that. One function serves them all, whichever are equal."""
+
+
+class sqrt(KernelCall):
+    """A root that stays apart from the power that is taken of it."""
 
 
 @dataclass(frozen=True)
@@ -187,10 +192,31 @@ def _stage(expr: sympy.Expr, hoists: bool) -> Staged:
             kept[named[node].name] = None
         return named[node]
 
-    count(expr)
+    count(expr := _share_powers(expr))
     code = print_code(walk(expr, "node"))
     row, column, lookups, node = map(tuple, lines.values())
     return Staged(row, column, tuple(kept), lookups, node, code)
+
+
+def _share_powers(expr: sympy.Expr) -> sympy.Expr:
+    """The powers of one base take one root and one division between them.
+
+    The C++ compiler cannot find that itself, since it does not see which numbers are equal.
+    """
+    powers = [p for p in expr.atoms(sympy.Pow) if p.exp.is_Rational and p.exp.q <= 2]
+    counts = collections.Counter(p.base for p in powers if _is_costly(p))
+
+    @functools.cache
+    def share(node: sympy.Basic) -> sympy.Basic:
+        if not node.has(*powers):
+            return node
+        if node not in powers or counts[node.base] < 2 or not _is_costly(node):
+            return _rebuild(node, [*map(share, node.args)])
+        base = sqrt(share(node.base)) if node.exp.q == 2 else share(node.base)
+        base = sympy.Pow(base, -1, evaluate=False) if node.exp < 0 else base
+        return base if abs(node.exp.p) == 1 else sympy.Pow(base, abs(node.exp.p), evaluate=False)
+
+    return share(expr) if max(counts.values(), default=0) > 1 else expr
 
 
 def _is_costly(node: sympy.Basic) -> bool:
