@@ -15,6 +15,7 @@ from scipy.sparse.linalg import spsolve
 from pfdgen.result import ORIGINS, Origin, Result, is_block
 from pfdgen.runtime.assemble.assembly import Assembly
 from pfdgen.runtime.assemble.grading.axes import Rulers
+from pfdgen.runtime.course import margin
 from pfdgen.runtime.errors import InputError
 from pfdgen.runtime.formulas.iterate import uniform_iterate
 from pfdgen.runtime.grid.gaps import fill_nearest
@@ -89,6 +90,9 @@ def _plan(result: Result) -> Plan:
             raise InputError(
                 f"the data '{data.name}' ({data.origin.source}) are not those of this result"
             )
+    if result.time:  # with the formulas as they were just before any jump
+        now = result.time["t"] - margin(result.time["t"]) * (result.time["t"] > plan.model.now)
+        plan = plan._replace(model=plan.model._replace(now=now))
     rulers = [
         _GivenNodes(each) if np.ptp(np.diff(each)) * len(each) > _EVEN * np.ptp(each) else None
         for each in nodes

@@ -12,8 +12,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from pfdgen.runtime.errors import InputError
-from pfdgen.runtime.io.formats import open_result
-from pfdgen.runtime.io.formats.shared import COORDINATES, Header, flux_names
+from pfdgen.runtime.io.formats import list_frames, open_result
+from pfdgen.runtime.io.formats.shared import COORDINATES, FRAMES, Header, flux_names
 from pfdgen.runtime.measure.summary import Summary
 
 if TYPE_CHECKING:
@@ -73,6 +73,12 @@ class Result(Summary):
             "divergent" names the figures that have no limit, "extrapolated" those that are not
             simply the last grid's, and "rungs" lists the grids.
         nonlinear: None for a linear problem, and otherwise its "steps" and "residual".
+        time: None for a steady problem. Otherwise the "t" of this state, the "steps" to it, those
+            "rejected", and the "balance": the heat unaccounted for, over the heat that moved.
+            Each surface then has a "total" too, which is its flow summed over time.
+        history: The "t", "probes", "outflow", "body", "regions", "surfaces" and "outputs" of
+            each reporting time and of the end. `accuracy["history"]` has their bounds.
+        t, frames: Those times, and `frames[n]` is u at `t[n]`. A .vti or .vtr alone has none.
         spec: The text of the spec.
     """
 
@@ -82,6 +88,8 @@ class Result(Summary):
     spec: str = field(repr=False)
     flux_x: NDArray[np.float64] | None = field(default=None, repr=False)
     flux_y: NDArray[np.float64] | None = field(default=None, repr=False)
+    t: NDArray[np.float64] | None = field(default=None, repr=False)
+    frames: NDArray[np.float64] | None = field(default=None, repr=False)
 
     # Each method imports what it needs, so that loading a result needs no matplotlib or sympy.
 
@@ -133,11 +141,12 @@ def make_result(
     nodes: Sequence[NDArray[Any]],
     fields: Sequence[NDArray[Any]],
     origin: Origin,
+    **series: NDArray[Any],
 ) -> Result:
     """`meta` is a summary with its "spec". The fields are u, and then any flux."""
     names = [*COORDINATES[: len(nodes)], "u", *flux_names(len(fields) - 1)]
     arrays = dict(zip(names, (*nodes, *fields), strict=True))
-    result = Result.from_json(meta, spec=str(meta["spec"]), **arrays)
+    result = Result.from_json(meta, spec=str(meta["spec"]), **arrays, **series)
     if any(len(each) != len(nodes) for each in _vectors(result)):
         raise ValueError("the summary does not have the axes of the arrays")
     ORIGINS[result] = origin
@@ -157,7 +166,7 @@ def _vectors(summary: Summary) -> Iterator[Sequence[float]]:
 
 
 def load_result(path: str | os.PathLike[str]) -> Result:
-    """Read a `.npz`, `.vti` or `.vtr` file that a solver wrote.
+    """Read a `.npz`, `.vti`, `.vtr` or `.pvd` file that a solver wrote.
 
     Raises:
         InputError: A ValueError, if the file is missing, damaged or not a result.
@@ -165,10 +174,13 @@ def load_result(path: str | os.PathLike[str]) -> Result:
     header, u = _read_field(Path(path), "u")
     names = flux_names(u.ndim)
     flux = [_read_field(Path(path), name)[1] for name in names if {*names} <= {*header.fields}]
+    series = {}
+    if header.meta.get("time") and (found := list_frames(Path(path)))[0]:
+        frames = [_read_field(*each)[1].reshape(-1, *u.shape) for each in found[1]]
+        series = {"t": np.array(found[0]), "frames": np.concatenate(frames)}
     try:
-        return make_result(
-            header.meta, header.nodes, [u, *flux], Origin(Path(path).absolute().parent)
-        )
+        origin = Origin(Path(path).absolute().parent)
+        return make_result(header.meta, header.nodes, [u, *flux], origin, **series)
     except KeyError as error:
         raise InputError(f"{path} is not a pfdgen result: its meta has no {error}") from None
     except (AttributeError, TypeError, ValueError) as error:
@@ -179,7 +191,8 @@ def _read_field(path: Path, name: str) -> tuple[Header, NDArray[np.float64]]:
     with open_result(path, name) as (header, slabs):
         if "format" not in header.meta:
             raise InputError(f"{path} is a CSV table, with no summary: use --output FILE.npz")
-        values = np.empty([len(nodes) for nodes in header.nodes])
+        shape = [len(nodes) for nodes in header.nodes]
+        values = np.empty((shape[0] * (len(header.times) if name == FRAMES else 1), *shape[1:]))
         target = values.T if header.transposed else values
         first = 0
         for slab in slabs:

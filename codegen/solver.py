@@ -7,6 +7,8 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from pfdgen.compiler import compile_spec
 from pfdgen.result import Origin, Result, make_result
 from pfdgen.runtime.errors import InputError
@@ -50,6 +52,9 @@ class Solver:
         accuracy: float | None = None,
         max_nodes: int | None = None,
         conductances: bool = False,
+        history: str | os.PathLike[str] | None = None,
+        step: float | None = None,
+        step_tol: float | None = None,
     ) -> Result:
         """Solve in this process, or together with the other ranks of `comm`.
 
@@ -65,11 +70,13 @@ class Solver:
             comm: An mpi4py communicator. Each rank gets its own block of x, y and u.
             tol, max_iter, threads: As the options of solve.py.
             start: A result file to start from.
-            output: A .npz, .vti, .vtr or .csv file to write the whole result to.
+            output: A .npz, .vti, .vtr, .csv or .pvd file to write the whole result to.
             accuracy: Refine until the probes, the mean and the outflows have this relative
                 error. `grid` is then the first grid, and `Result.accuracy` holds the bounds.
             max_nodes: The most nodes that `accuracy` may refine to.
             conductances: Also give those between the surfaces that have a value or an ambient.
+            history: A .csv file for the figures at every step in time.
+            step, step_tol: In place of the `step` and `tol` of the spec's `time`.
 
         Raises:
             InputError: A ValueError, for a bad argument or ill-posed data.
@@ -94,6 +101,10 @@ class Solver:
             accuracy=accuracy,
             max_nodes=max_nodes,
             conductances=bool(conductances),
+            history=None if history is None else Path(history),
+            step=step,
+            step_tol=step_tol,
+            frames=True,
         )
         # A communicator of our own keeps our messages apart from the caller's.
         own = None if comm is None else comm.Dup()
@@ -106,7 +117,14 @@ class Solver:
         nodes = [whole[own] for whole, own in zip(solution.nodes, block.ranges, strict=True)]
         fields = [each.copy() for each in (block.values, *solution.flux)]
         meta = solution.summary.to_json() | {"spec": solution.spec}
-        return make_result(meta, nodes, fields, Origin(Path.cwd(), self._build, {**settings.data}))
+        series = {}
+        if solution.frames and (time := solution.summary.time):
+            t = np.array(solution.frames.times_up_to(time["t"]))
+            series = {"t": t, "frames": np.empty((len(t), *block.values.shape))}
+            for n, (u, *_) in enumerate(solution.frames.ending_with(time["t"], fields)):
+                series["frames"][n] = u
+        origin = Origin(Path.cwd(), self._build, {**settings.data})
+        return make_result(meta, nodes, fields, origin, **series)
 
     def __reduce__(self) -> tuple[type[Solver], tuple[Path, Path]]:
         return Solver, (self._folder, self._build)  # a copy in another process locks the build too

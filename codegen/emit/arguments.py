@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 from pfdgen.emit.printer import names_in
-from pfdgen.spec.problem import COORDINATES, Problem
+from pfdgen.spec.problem import COORDINATES, Problem, T
 
 _VECTOR, _TABLE = "float64[:]", "float64[:,:] order(C)"
 
@@ -32,6 +32,7 @@ class Signature(NamedTuple):
 def list_arguments(problem: Problem) -> Signature:
     """None of these names comes from the spec."""
     types = {parameter.symbol.name: "float" for parameter in problem.parameters}
+    types |= {T.name: "float"} if problem.time else {}
     for data in problem.data:
         types |= {f"data{data.number}": _TABLE, f"frame{data.number}": _TABLE}
     types |= {"polygons": _TABLE, "strips": "int64[:]", "spans": _TABLE, "edges": _TABLE}

@@ -10,11 +10,12 @@ from pfdgen.emit.fields import piece_fields
 from pfdgen.emit.formulas import FormulaModule
 from pfdgen.emit.iterate import iterate
 from pfdgen.emit.kernels import Kernels
+from pfdgen.emit.timing import describe_time
 from pfdgen.runtime import model
 from pfdgen.runtime.arithmetic import names_of
 from pfdgen.runtime.model import AXES
-from pfdgen.spec.lookups import Dataset
-from pfdgen.spec.problem import COORDINATES, Condition, Formula, GradingRule, Place, Problem
+from pfdgen.spec.lookups import Dataset, Lookup
+from pfdgen.spec.problem import COORDINATES, Condition, Formula, GradingRule, Place, Problem, T
 from pfdgen.symbolic.data import find_thresholds, find_uses, is_factor, varies
 from pfdgen.symbolic.scheme import Scheme
 
@@ -27,6 +28,11 @@ def describe_problem(
     def constants(place: Place, values: Iterable[sympy.Expr]) -> model.Constants:
         known: list[list[int] | float] = [[order[v]] if v in order else float(v) for v in values]
         return model.Constants(_place(place), known)
+
+    def rate(given: Formula, owner: Place | None = None) -> model.Constants:
+        return constants(owner or given.place, [given.expr])
+
+    timed = T, *(p.symbol for p in problem.parameters if p.spreads and p.spreads.expr.has(T))
 
     def field(number: int, name: str) -> model.Field:
         expr, place = formulas[name].expr, formulas[name].place
@@ -44,6 +50,8 @@ def describe_problem(
             nonlinear=expr.has(iterate),
             link_axis={f"k{letter}": axis for axis, letter in enumerate(AXES)}.get(name),
             poles=module.poles_of[name],
+            timed=expr.has(*timed),
+            moves=any(map(_moves, expr.atoms(sympy.Rel, sympy.sign, sympy.Pow, Lookup))),
         )
 
     fields = {name: field(number, name) for number, name in enumerate(formulas)}
@@ -55,10 +63,10 @@ def describe_problem(
         value, alpha, start, stop = map(fields.get, piece_fields(side, number))
         span = (start, stop) if start and stop else None
         names = f"{owner}[{number}]", condition.name or owner
-        rate = problem.tree(condition.rate.expr) if condition.rate else None
         place = _place(condition.place)
+        total = rate(condition.rate, condition.place) if condition.rate else None
         return model.Piece(
-            condition.kind, place, span, value, alpha, *names, rate, condition.floats
+            condition.kind, place, span, value, alpha, *names, total, condition.floats
         )
 
     def grading(axis: str, rule: GradingRule) -> model.Grading:
@@ -102,6 +110,12 @@ def describe_problem(
         probes_place=_place(problem.probes_place),
         probe_names=[probe.name for probe in problem.points],
         rules=_rules(problem),
+        rates=[rate(p.spreads) for p in problem.parameters if p.spreads],
+        time=describe_time(problem, fields, _place),
+        notes=[
+            f"{_place(each)}: has no effect, since the spec has no 'time'"
+            for each in problem.unused
+        ],
         outputs={name: problem.tree(expr) for name, expr in problem.outputs.items()},
         k=per_axis("k"),
         q=fields["q"],
@@ -137,17 +151,20 @@ def describe_problem(
     )
 
 
+def _moves(part: sympy.Basic) -> bool:
+    """Whether a jump or a pole of it may change its place in time."""
+    return part.has(T) and part.has(*COORDINATES) and not (part.is_Pow and part.exp.is_positive)
+
+
 def _rules(problem: Problem) -> model.Rules:
     domain = [[*map(problem.tree, ends)] for ends in problem.domain]
     placing = {name for ends in domain for end in ends for name in names_of(end)}
-    rates = (parameter.spreads for parameter in problem.parameters)
     return model.Rules(
         parameters=problem.settable,
         domain=domain,
         grid=[] if isinstance(problem.intervals, str) else [*map(problem.tree, problem.intervals)],
         probes=[[*map(problem.tree, probe.at)] for probe in problem.points],
         fixed=sorted({*problem.placing, *placing}) if any(d.extent for d in problem.data) else [],
-        rates=[(_place(rate.place), problem.tree(rate.expr)) for rate in rates if rate],
         limits=[
             (f"{_place(limit.place)}: with these parameters, {cause}", problem.tree(limit.expr))
             for condition in problem.conditions

@@ -7,6 +7,7 @@ import sympy
 
 from pfdgen.emit.data import argument_fields, gap_fields
 from pfdgen.emit.iterate import iterate_fields
+from pfdgen.emit.timing import time_fields
 from pfdgen.runtime.model import AXES
 from pfdgen.spec.problem import Formula, Place
 from pfdgen.spec.shapes import Polygon
@@ -27,7 +28,7 @@ def list_fields(scheme: Scheme) -> dict[str, Formula]:
         given[f"{axis}_spacing"] = grading.spacing
         lines = enumerate(grading.lines, 1)
         given |= {f"{axis}_line{n}": line for n, line in lines if not line.expr.is_number}
-    given |= {**iterate_fields(scheme), "exact": scheme.exact}
+    given |= {**iterate_fields(scheme), **time_fields(scheme.problem), "exact": scheme.exact}
     pieces = {**scheme.sides} | {f"wall{n}": (c,) for n, c in enumerate(scheme.walls.values(), 1)}
     for side, conditions in pieces.items():
         for number, piece in enumerate(conditions):
@@ -62,8 +63,12 @@ def list_polygons(fields: Mapping[str, Formula]) -> dict[sympy.Tuple, Place]:
 
 
 def list_constants(scheme: Scheme, fields: Mapping[str, Formula]) -> list[sympy.Expr]:
-    """The vertices, sources, and placing and thresholds of data, if parameters move them."""
+    """The vertices, sources, rates, and placing and thresholds of data, unless they are numbers."""
     given = [part.expr for s in scheme.problem.sources for part in (*s.at, s.rate)]
+    rates = [p.spreads for p in scheme.problem.parameters] + [
+        c.rate for c in scheme.problem.conditions
+    ]
+    given += [rate.expr for rate in rates if rate]
     for formula in fields.values():
         given += [part for use in find_uses(formula.expr, scheme.problem) for part in use.line]
     for data in scheme.problem.data:

@@ -22,7 +22,9 @@ from pfdgen.symbolic.data import varies
 from pfdgen.symbolic.levels import ANY_DEGREE, degree, find_levels
 from pfdgen.symbolic.scheme import Scheme
 
-_FILLS = re.compile(r"(k.|q|source|region\d+)$")  # the fields that fill the body
+_FILLS = re.compile(
+    r"(k.|q|source|capacity|initial.*|steady|(region|store|latent|melted)\d+)$"
+)  # the fields that fill the body
 
 
 class plain_number(KernelCall):

@@ -47,7 +47,12 @@ class Kernels:
 
 def plan_kernels(scheme: Scheme, poles: Mapping[str, list[int]]) -> Kernels:
     coefficients = coefficient_fields(scheme)
-    tabulated = tuple(n for n, f in coefficients.items() if poles[n] or _needs_table(scheme, f))
+    tabulated = tuple(
+        name
+        for name, formula in coefficients.items()
+        # A step in time adds the capacities to the ground.
+        if poles[name] or _needs_table(scheme, formula) or (name == "q" and scheme.problem.time)
+    )
     *k, q = (sympy.S.One if name in tabulated else f.expr for name, f in coefficients.items())
     # A 1 stays a factor, so that another number in its place needs no compiling.
     *k, q = (sympy.Float(1) if expr == 1 else expr for expr in (*k, q))

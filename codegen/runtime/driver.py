@@ -110,17 +110,16 @@ class _Terminal(Watcher):
         self._caught = catch_signals(lambda: self._say(STOPPING))
 
     def progress(self, iteration: int, label: str, value: float, remaining: float) -> None:
-        elapsed = time.monotonic() - self._began
-        if not self._terminal and elapsed < self._due:
-            return
-        self._due = elapsed + min(max(elapsed / 2, _LEAST_PAUSE), _MOST_PAUSE)
-        line = f"{elapsed:.0f} s, iteration {iteration:,}, {label} {value:.2e}"
+        line = f"iteration {iteration:,}, {label} {value:.2e}"
         if math.isfinite(remaining):
             line += f", at this rate {_duration(remaining)} more"
             if not self._advised:
                 self._say("this method slows as it goes on; --method multigrid is far quicker")
             self._advised = True
-        self._say(line, end="\r" if self._terminal else "\n")
+        self._update(line)
+
+    def stepped(self, t: float, end: float, steps: int) -> None:
+        self._update(f"step {steps:,}, t = {t:.6g} of {end:.6g}")
 
     def rung(self, grid: tuple[int, ...], iterations: int, error: float) -> None:
         line = f"{time.monotonic() - self._began:.2f} s, grid {grid_text(grid)}, "
@@ -133,6 +132,12 @@ class _Terminal(Watcher):
     def clear(self) -> None:
         if self._due:
             self._say("", end="")
+
+    def _update(self, line: str) -> None:
+        elapsed = time.monotonic() - self._began
+        if self._terminal or elapsed >= self._due:
+            self._due = elapsed + min(max(elapsed / 2, _LEAST_PAUSE), _MOST_PAUSE)
+            self._say(f"{elapsed:.0f} s, {line}", end="\r" if self._terminal else "\n")
 
     def _say(self, line: str, end: str = "\n") -> None:
         if self._enabled:

@@ -23,6 +23,8 @@ def _at_centres(assembly: Assembly, solution: Solution) -> Solution:
     kept = [range(1, n + 1) if n > 1 else range(3) for n in cells]
     unknowns = grid.layout.total(assembly.network.free_volume > 0)
     inner = block.within(kept)
+    if solution.frames:
+        solution.frames.window = kept
     origin = np.subtract(inner.origin, [each.start for each in kept]).tolist()
     return solution._replace(
         nodes=tuple(nodes[each] for nodes, each in zip(solution.nodes, kept, strict=True)),

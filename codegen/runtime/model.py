@@ -14,6 +14,7 @@ SIDES = ("left", "right", "bottom", "top")  # the side (axis, end) is SIDES[2 * 
 UNUSED = 1e308  # see Argument
 EXTREME = 1e30  # beyond any threshold that a condition on data may have
 
+JUMP, KINK, PEAK = range(3)  # what a formula may have at a landmark
 _DIGITS, _MOST_DIGITS = 6, 15  # those of %g, and those that a double always holds
 
 
@@ -46,6 +47,8 @@ class Field(NamedTuple):
     nonlinear: bool  # whether it depends on u
     link_axis: int | None  # if it is k, the axis along which it conducts
     poles: list[int]  # the levels at whose zeros it may be infinite
+    timed: bool  # whether it depends on t
+    moves: bool  # whether its jumps or poles do
 
     @property
     def jumps(self) -> bool:
@@ -69,7 +72,7 @@ class Piece(NamedTuple):
     alpha: Field | None
     label: str  # its own, such as top[1]
     surface: str  # its name, or that of its side or wall
-    rate: Tree  # the total that it puts in, or None
+    rate: Constants | None  # the total that it puts in
     floats: bool
 
 
@@ -161,6 +164,37 @@ class Data(NamedTuple):
         return self.reading.kind
 
 
+class Landmark(NamedTuple):
+    """A value of t or u where `level`, with that for its last coordinate, is 0 or meets a table."""
+
+    level: Field
+    table: int | None
+    kind: int
+
+
+class Store(NamedTuple):
+    """A term of the stored heat: `weight` times u, times ∫ `curve` du, or times the molten part."""
+
+    weight: Field
+    curve: Field | None  # with u for its last coordinate
+    melts: list[Tree]  # from this u to that
+    melted: Field | None  # the term at the start, if u jumps then
+
+
+class Timing(NamedTuple):
+    place: str
+    numbers: dict[str, Tree]  # start, end and tol, and any `every` and `step`
+    report: list[Tree]
+    until: Tree  # None, or what ends the run once it is not negative
+    stores: list[Store]  # the first is that of u itself
+    capacity: Field  # c at the start
+    initial_heat: Field | None  # that times the first values, if they jump
+    steady: Field | None  # 1 where those are the steady solution
+    moments: list[Landmark]  # in t
+    peaks: list[Landmark]  # of c, in u
+    stepwise: bool  # whether the formulas are constant in t between their jumps
+
+
 class Rules(NamedTuple):
     """What follows the parameters. `values.py` turns it into the model's numbers."""
 
@@ -169,7 +203,6 @@ class Rules(NamedTuple):
     grid: list[Tree]  # none for a grid of cells
     probes: list[list[Tree]]
     fixed: list[str]  # the parameters that place data, and so cannot be set
-    rates: list[tuple[str, Tree]]  # of regions, with their places; their densities are parameters
     limits: list[tuple[str, Tree]]  # none may be negative; each comes after the complaint if it is
 
 
@@ -185,6 +218,9 @@ class Model(NamedTuple):
     probes_place: str
     probe_names: list[str]
     rules: Rules
+    rates: list[Constants]  # of regions. Their densities are parameters
+    time: Timing | None
+    notes: list[str]
     outputs: dict[str, Tree]
     k: tuple[Field, ...]  # along each axis
     q: Field
@@ -208,11 +244,19 @@ class Model(NamedTuple):
     data: list[Data]
     constants: int  # how many the kernels compute
     arguments: dict[str, list[str]]  # the names of what each kernel takes after its own
+    now: float = 0.0  # the t at which its formulas are first taken
+    lag: float = math.inf  # the shortest time from a jump to a report
 
     @property
     def coefficients(self) -> dict[str, Field]:
         along = {f"k{axis}": k for axis, k in zip(AXES, self.k, strict=True)}
         return along | {"q": self.q, "F": self.source}
+
+    @property
+    def timing(self) -> Timing:
+        """For code that runs only in time."""
+        assert self.time
+        return self.time
 
     @property
     def coordinates(self) -> str:

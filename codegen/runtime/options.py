@@ -41,15 +41,21 @@ class Settings(NamedTuple):
     accuracy: float | None = None
     max_nodes: int | None = None
     conductances: bool = False
+    history: Path | None = None
+    step: float | None = None
+    step_tol: float | None = None
+    frames: bool = False  # whether the caller wants those of a run in time, even with no output
 
     def check(self) -> None:
         if self.grid is not None:
             as_grid_or_cells(self.grid)
         if self.method not in METHODS:
             raise InputError(f"method: {self.method!r} is not one of {', '.join(METHODS)}")
-        for name, value in (("tol", self.tol), ("checkpoint", self.checkpoint)):
-            if value is not None and not (_finite(value) and value > 0):
-                raise InputError(f"{name}: must be a positive number, not {value!r}")
+        for name in ("tol", "checkpoint", "step", "step_tol"):
+            if (value := getattr(self, name)) is not None and not (_finite(value) and value > 0):
+                raise InputError(
+                    f"{name.replace('_', '-')}: must be a positive number, not {value!r}"
+                )
         if self.max_iter is not None and not _whole(self.max_iter, 0, math.inf):
             raise InputError(f"max-iter: must be a whole number from 0, not {self.max_iter!r}")
         if self.threads is not None and not _whole(self.threads, 1, _MOST_THREADS):
@@ -160,7 +166,16 @@ def solver_options(command: Command) -> Command:
         click.option("--threads", type=int, metavar="T", help="Threads a rank [the free cores]."),
         click.option("--set", multiple=True, metavar="NAME=VALUE", help="Change a parameter."),
         click.option("--data", multiple=True, metavar="NAME=FILE", help="Replace some data."),
-        click.option("--output", type=file, metavar="FILE", help="Write .npz, .vti, .vtr or .csv."),
+        click.option("--step", type=float, metavar="DT", help="Fix the step in time [the spec's]."),
+        click.option(
+            "--step-tol", type=float, metavar="X", help="In place of the spec's time.tol."
+        ),
+        click.option(
+            "--output", type=file, metavar="FILE", help="Write .npz, .vti, .vtr, .csv or .pvd."
+        ),
+        click.option(
+            "--history", type=file, metavar="FILE", help="Write each step's figures, as .csv."
+        ),
         click.option("--flux", is_flag=True, help="Add flux_x and flux_y to the output file."),
         click.option("--conductances", is_flag=True, help="Add those between the held surfaces."),
         click.option("--start", type=file, metavar="FILE", help="Start from an earlier result."),
@@ -185,7 +200,7 @@ def read_settings(values: Mapping[str, Any]) -> Settings:
         data=parse_data(values["data"]),
         flux=values["flux"],
         conductances=values["conductances"],
-        **{name: values[name] for name in plain},
+        **{name: values[name] for name in (*plain, "history", "step", "step_tol")},
     )
     settings.check()
     if settings.flux and settings.output is None:

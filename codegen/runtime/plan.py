@@ -20,6 +20,7 @@ from .assemble.grid import lay_grid
 from .assemble.missing import fill_missing
 from .assemble.rates import spread_rates
 from .assemble.sampler import Sampler
+from .course import Course, check_settings, plan_course
 from .errors import InputError
 from .formulas.compiled import Formulas
 from .formulas.iterate import Iterate
@@ -37,11 +38,12 @@ from .parallel.layout import Array, lay_out
 from .parallel.partition import Partition, partition_grid
 from .parallel.world import World
 from .printing import grid_text
-from .values import with_parameters
+from .values import list_times, with_parameters
 
 _FEW_NODES = 5000  # on a rank: their work takes about as long as the rank's messages
 _NODES_PER_THREAD = 8000  # a thread with fewer costs more to wake than it saves
 _NONLINEAR_BYTES = 120  # a node, for the iterate and the steps that are mixed
+_TIME_BYTES = 88  # a node, for the stages of each term of the stored heat; twice more for the rest
 _AXIS_BYTES = 600  # what the one-dimensional arrays take, for each node of an axis
 # A grid of fewer cells needs less memory than Python does, and the check would slow it by a tenth.
 _SMALL_GRID = 70_000
@@ -65,6 +67,7 @@ class Plan(NamedTuple):
     conductances: bool = False
     offsets: Mapping[str, float] = {}  # as those of `Formulas`
     vetted: bool = False  # whether the problem is known to have a solution
+    course: Course | None = None  # of a run in time
 
     @property
     def partition(self) -> Partition:
@@ -87,6 +90,7 @@ class Plan(NamedTuple):
         layout = lay_out(self.world, model.count_nodes(intervals), periodic, ghost)
         per_node = recipe.bytes_per_node + extra_bytes + _NONLINEAR_BYTES * model.nonlinear
         per_node += 8 * (len(model.tabulated) + model.keeps_load)
+        per_node += _TIME_BYTES * (len(model.time.stores) + 2) if model.time else 0
         if math.prod(intervals) > _SMALL_GRID:
             needed = math.prod(layout.shape) * per_node + sum(intervals) * _AXIS_BYTES
             require_memory(self.world.comm, needed, f"the grid {grid_text(intervals)}")
@@ -119,7 +123,7 @@ class Plan(NamedTuple):
         """A solve of the same problem that only serves this one."""
         *_, tol, max_iter = RECIPES["multigrid"]
         plan = self._replace(intervals=intervals, method="multigrid", tol=tol, max_iter=max_iter)
-        return plan._replace(direct=True, vetted=True)
+        return plan._replace(direct=True, vetted=True, course=self.course and self.course.aside())
 
 
 def make_plan(build: Path, world: World, settings: Settings) -> Plan:
@@ -137,9 +141,15 @@ def make_plan(build: Path, world: World, settings: Settings) -> Plan:
     model = with_parameters(mark_steps(model), settings.parameters)
     if settings.conductances and model.nonlinear:
         raise InputError("conductances: those of a nonlinear problem depend on u, so it has none")
+    check_settings(model, settings)
     if settings.accuracy and not any(each.auto or each.spacing for each in model.gradings):
         model = model._replace(gradings=[each._replace(auto=True) for each in model.gradings])
     load_modules(build)
+    course = None
+    if model.time:
+        model = model._replace(now=list_times(model.time, model.parameters)[0]["end"])
+        course = plan_course(Formulas(build, model), model, settings, world)
+        model = model._replace(now=course.start, lag=course.freshest[1])
     intervals, cells = settings.grid or model.grid, tuple[Array, ...]()
     if isinstance(intervals, str):
         edges = find_cells(survey_sampler(model, Formulas(build, model)))
@@ -160,7 +170,9 @@ def make_plan(build: Path, world: World, settings: Settings) -> Plan:
                 f"cannot write {settings.output}: a .vti holds only a uniform grid, and this one "
                 f"is graded; write {settings.output.with_suffix('.vtr')}, which ParaView reads too"
             )
-    notes = [*notes, *(data.origin.note for data in model.data if data.origin.note)]
+    if course:
+        course.check_room(world, math.prod(model.count_nodes(intervals)))
+    notes = [*notes, *model.notes, *(data.origin.note for data in model.data if data.origin.note)]
     return Plan(
         build=build,
         world=world,
@@ -175,6 +187,7 @@ def make_plan(build: Path, world: World, settings: Settings) -> Plan:
         accuracy=settings.accuracy,
         cells=cells,
         conductances=settings.conductances,
+        course=course,
         direct=bool(settings.accuracy) and settings.max_iter is None,
     )
 

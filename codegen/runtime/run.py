@@ -55,4 +55,6 @@ def _write(world: World, path: Path | None, solution: Solution) -> None:
         from .io.output import write_result
 
         meta = solution.summary.to_json() | {"spec": solution.spec}
-        write_result(world.comm, path, solution.nodes, solution.block, meta, solution.flux)
+        meta |= {"state": solution.state} if solution.state else {}
+        fields = solution.block, meta, solution.flux, solution.frames
+        write_result(world.comm, path, solution.nodes, *fields)

@@ -10,7 +10,7 @@ from .assemble.grid import Grid
 from .errors import InputError
 from .linear.equation import CONVERGED, Answer
 from .linear.monitor import Monitor
-from .loops.linear import LinearLoop
+from .loops.choice import steady_loop
 from .loops.loop import Loop
 from .loops.transfer import foretell, transfer
 from .measure.comparison import START_FACTOR, coarsen
@@ -36,18 +36,14 @@ def set_up(plan: Plan, earlier: Path | Solution | None) -> Ready:
     plan.world.sum(0)  # the clock starts with all the ranks here
     began = time.perf_counter()
     loop: Loop
-    if plan.model.nonlinear:
-        from .loops.nonlinear.guess import NonlinearLoop
+    if plan.course:
+        from .loops.time.march import TimeLoop
 
-        loop = NonlinearLoop(plan)
+        loop, earlier = TimeLoop(plan), plan.course.source
     else:
-        loop = LinearLoop(plan)
-    if any(piece.floats for piece in plan.model.pieces):
-        from .loops.conductors import FloatingLoop
-
-        loop = FloatingLoop(loop)
+        loop = steady_loop(plan)
     grid, start = loop.assembly.grid, None
-    coarser = {} if earlier else _solve_coarser(plan, grid)
+    coarser = {} if earlier or plan.course else _solve_coarser(plan, grid)
     if isinstance(earlier, Solution):
         start = partial(transfer, earlier.nodes, earlier.block, grid)
     elif coarser:
@@ -69,7 +65,7 @@ def solve_aside(plan: Plan, intervals: tuple[int, ...], tol: float) -> Solved | 
 
 def conclude(plan: Plan, loop: Loop, answer: Answer) -> Solved:
     """With the conductances, if they are asked for."""
-    solved = complete(loop.assembly, answer.parts)
+    solved = complete(loop.assembly, answer.parts)._replace(past=loop.record and loop.record.past)
     if not (plan.conductances and answer.stop in CONVERGED):
         return solved
     from .loops.conductors import find_conductances

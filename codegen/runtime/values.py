@@ -5,10 +5,13 @@ from collections.abc import Mapping, Sequence
 
 from .arithmetic import Tree, calculate, calculate_all
 from .errors import InputError
-from .model import Model
+from .model import Model, Timing
 from .options import resolve_parameters
 
 _ROUNDING = 1e-12  # of a length: a probe that a formula puts on a side may miss it by so much
+STEP_TOL = 1e-4  # the default of time.tol
+_FINEST_TOL = 1e-12  # below it, rounding would choose the steps
+_MOST_REPORTS, _MOST_STEPS = 10**5, 10**9  # more are a slip: each report is kept in the summary
 
 
 def follow_parameters(
@@ -29,6 +32,8 @@ def with_parameters(model: Model, changes: Mapping[str, float]) -> Model:
         raise InputError(complaint)
     if not changes:
         return model
+    if (time := model.time) and (fault := misplaced_time(*list_times(time, values))):
+        raise InputError(f"{time.place}.{fault[0]}: with these parameters, {fault[1]}")
     for name in (name for name in rules.fixed if values[name] != model.parameters[name]):
         raise InputError(f"--set: {name} places the data, so change it in the spec itself")
     domain = tuple((calculate(low, values), calculate(high, values)) for low, high in rules.domain)
@@ -51,6 +56,31 @@ def misplaced_probe(at: Sequence[float], domain: Sequence[tuple[float, float]]) 
     for t, (low, high) in zip(at, domain, strict=True):
         if not low - _ROUNDING * (high - low) <= t <= high + _ROUNDING * (high - low):
             return f"the probe ({', '.join(f'{t:.15g}' for t in at)}) is outside the domain"
+    return None
+
+
+def list_times(time: Timing, values: Mapping[str, float]) -> tuple[dict[str, float], list[float]]:
+    """Its numbers by their keys, and its `report`."""
+    numbers = {key: calculate(tree, values) for key, tree in time.numbers.items()}
+    return numbers, [calculate(tree, values) for tree in time.report]
+
+
+def misplaced_time(numbers: Mapping[str, float], report: Sequence[float]) -> tuple[str, str] | None:
+    """The key that is wrong, and why."""
+    start, end = numbers["start"], numbers["end"]
+    slack, run = _ROUNDING * max(abs(start), abs(end)), f"from {start:.12g} to {end:.12g}"
+    if not slack < end - start < math.inf:
+        return "end", f"the end must come after the start, but the run goes {run}"
+    if not _FINEST_TOL <= numbers["tol"] < 1:
+        return "tol", f"it must lie between {_FINEST_TOL:g} and 1, as 1e-3 does for 0.1%"
+    for key, most in (("every", _MOST_REPORTS), ("step", _MOST_STEPS)):
+        if not (size := numbers.get(key, end - start)) > 0:
+            return key, f"it must be positive, not {size:g}"
+        if (count := (end - start) / size) > most:
+            what = "steps" if key == "step" else "frames, which no disk or summary should hold"
+            return key, f"it makes {count:.3g} {what}; the limit is {most:,}"
+    for t in (t for t in report if not start - slack <= t <= end + slack):
+        return "report", f"the time {t:.12g} is outside the run, which goes {run}"
     return None
 
 

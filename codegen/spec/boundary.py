@@ -76,7 +76,8 @@ def _read_piece(node: Node, context: SideContext) -> Condition:
         piece = replace(piece, name=read_name(name.text("room"), name))
     if not span:
         return piece
-    start, end = (read_formula(end, context.scopes.constants) for end in span.pair("[0, 0.5]"))
+    scope = context.scopes.constants.standing()
+    start, end = (read_formula(end, scope) for end in span.pair("[0, 0.5]"))
     return replace(piece, span=(start, end))
 
 

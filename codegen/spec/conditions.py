@@ -11,7 +11,7 @@ from pfdgen.spec.document import Node
 from pfdgen.spec.errors import SpecError, blame
 from pfdgen.spec.formulas import Scope, read_formula, read_optional
 from pfdgen.spec.lookups import Lookup
-from pfdgen.spec.problem import COORDINATES, Condition, Formula, Kind, Place, U
+from pfdgen.spec.problem import COORDINATES, Condition, Formula, Kind, Place, T, U
 
 KEYS = "type", "value", "alpha", "h", "ambient", "emissivity", "rate"
 ZEROS = {"kelvin": sympy.Integer(0), "celsius": sympy.Rational("273.15")}  # in kelvin
@@ -89,7 +89,7 @@ def _read_film(fields: dict[str, Node], place: Place, scopes: Scopes) -> Conditi
             raise SpecError(formula.place, cause)
     law = Formula(value, ambient.place), Formula(alpha, given.place)
     free = (each for each in limits if each[0].expr.free_symbols)
-    constant = tuple(each for each in free if not each[0].expr.has(U, Lookup, *COORDINATES))
+    constant = tuple(each for each in free if not each[0].expr.has(U, T, Lookup, *COORDINATES))
     return Condition("robin", place, None, *law, limits=constant)
 
 

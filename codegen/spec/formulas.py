@@ -18,7 +18,7 @@ from pfdgen.spec.document import DECIMAL_POINT, Node
 from pfdgen.spec.errors import FormulaError, SpecError, blame, quoted, suggest
 from pfdgen.spec.lookups import Dataset
 from pfdgen.spec.numeric import ELEMENTARY
-from pfdgen.spec.problem import COORDINATES, Formula, U, X
+from pfdgen.spec.problem import COORDINATES, Formula, T, U, X
 from pfdgen.spec.shapes import SHAPES
 from pfdgen.spec.tokens import Token, split_formula, stray_comma, too_deep
 
@@ -57,6 +57,13 @@ class Scope:
         refusals = {**self.refusals, **dict.fromkeys(names, reason)}
         return replace(self, symbols=symbols, refusals=refusals)
 
+    def standing(self) -> "Scope":
+        """Without the time."""
+        reason = (
+            "shapes and spans stand still. To move a source, write F: where(disc(t, 0, 1), ...)"
+        )
+        return self.without(("t",), reason) if self.symbols.get("t") is T else self
+
     def with_solution(self) -> "Scope":
         """A parameter or data named u keep that name."""
         return self if "u" in self.data else replace(self, symbols={"u": U, **self.symbols})
@@ -74,7 +81,7 @@ def read_formula(node: Node, scope: Scope) -> Formula:
 def read_where(node: Node, scope: Scope) -> Formula:
     """A condition on the coordinates."""
     with blame(node.place):
-        condition = parse_formula(node.text("x < 1 or disc(0, 0, 1)"), scope, is_condition=True)
+        condition = parse_formula(node.text("x < 1 or disc(0, 0, 1)"), scope.standing(), True)
     if not condition.has(*COORDINATES):
         cause = "the condition does not depend on the coordinates"
         raise SpecError(node.place, cause, "write it like x < 1 or disc(0, 0, 1)")

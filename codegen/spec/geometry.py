@@ -30,6 +30,7 @@ from pfdgen.spec.problem import (
 _FLAT = "a part of the wall has no thickness; for such a sheet, use 'surfaces'"
 _TINY = sympy.Float(1e-300)  # taken from a size, it makes just 0 negative
 _OF_SHEETS = "dirichlet", "floating", "insulated"
+_OF_REGIONS = "where", "k", "q", "F", "rate", "c", "latent", "initial"
 
 
 def read_walls(node: Node, scopes: Scopes) -> tuple[Wall, ...]:
@@ -103,7 +104,7 @@ def read_regions(node: Node, scope: Scope) -> list[tuple[Region, dict[str, Node]
     """Each with the keys that it sets. It yields to a later region that sets one of them too."""
     read = []
     for name, entry in _named(node, '{core: {where: "disc(0, 0, 1)", k: 50}}'):
-        fields = entry.fields(("where", "k", "q", "F", "rate"), required=("where",))
+        fields = entry.fields(_OF_REGIONS, required=("where",))
         if "rate" in fields and fields.setdefault("F", fields["rate"]) is not fields["rate"]:
             fix = "give the total as 'rate', or the source for each unit of volume as 'F'"
             raise SpecError(fields["rate"].place, "'rate' and 'F' exclude each other", fix)

@@ -2,13 +2,15 @@
 
 import re
 from collections import Counter
+from collections.abc import Iterable
+from dataclasses import replace
 
 import sympy
 
 from pfdgen.spec import limits
 from pfdgen.spec.document import Node
-from pfdgen.spec.errors import SpecError, quoted, suggest
-from pfdgen.spec.formulas import Scope, read_formula
+from pfdgen.spec.errors import SpecError, blame, quoted, suggest
+from pfdgen.spec.formulas import Scope, parse_formula, read_formula
 from pfdgen.spec.parameters import check_name
 from pfdgen.spec.problem import SIDES, Problem
 from pfdgen.spec.tokens import FIGURE
@@ -18,21 +20,47 @@ _OF_VOLUME = "volume", "integral", "mean", "min", "max"
 
 
 def read_outputs(node: Node, problem: Problem) -> dict[str, sympy.Expr]:
-    figures, outputs = _list_figures(problem), {}
-    symbols = {p.name: p.symbol for p in problem.parameters if not p.spreads}
-    symbols |= {figure: sympy.Symbol(figure, real=True) for figure in figures}
+    outputs: dict[str, sympy.Expr] = {}
     entries = node.named("{power: -heater.flow}", limits.PARTS)
-    refusals = dict.fromkeys((*problem.coordinates, "u"), "use a figure, such as body.max")
-    refusals |= dict.fromkeys(entries, "an output can use only those before it")
     for name, entry in entries.items():
-        check_name(name, entry, (), "an output")
-        if name in symbols:
+        check_name(name, entry, ("t",) * bool(problem.time), "an output")
+        scope = _scope(entry, problem, outputs)
+        if name in scope.symbols:
             raise SpecError(entry.place, f"'{name}' is a parameter already", "rename the output")
-        for figure in re.findall(rf"(?<![\w.]){FIGURE}", entry.text("body.max - 20")):
-            _check_figure(figure, figures, entry)
-        outputs[name] = read_formula(entry, Scope(symbols, refusals)).expr
-        symbols[name] = sympy.Symbol(name, real=True)
+        later = dict.fromkeys(entries, "an output can use only those before it")
+        outputs[name] = read_formula(
+            entry, replace(scope, refusals={**scope.refusals, **later})
+        ).expr
     return outputs
+
+
+def read_until(node: Node, problem: Problem) -> sympy.Expr:
+    """By how much the condition holds, so that the moment at which it begins to can be found."""
+
+    def margin(part: sympy.Basic) -> sympy.Expr:
+        if isinstance(part, sympy.Rel):
+            return part.gts - part.lts
+        if isinstance(part, sympy.Not):
+            return -margin(part.args[0])
+        if not part.args:
+            raise SpecError(node.place, "the condition depends on no figure")
+        extreme = sympy.Min if isinstance(part, sympy.And) else sympy.Max
+        return extreme(*map(margin, part.args), evaluate=False)
+
+    scope = _scope(node, problem, problem.outputs)
+    with blame(node.place):
+        return margin(parse_formula(node.text("body.max < 100"), scope, is_condition=True))
+
+
+def _scope(entry: Node, problem: Problem, outputs: Iterable[str]) -> Scope:
+    """Refuses an entry that names an unknown figure."""
+    figures = _list_figures(problem)
+    for figure in re.findall(rf"(?<![\w.]){FIGURE}", entry.text("body.max - 20")):
+        _check_figure(figure, figures, entry)
+    symbols = {p.name: p.symbol for p in problem.parameters if not p.spreads}
+    symbols |= {name: sympy.Symbol(name, real=True) for name in (*figures, *outputs)}
+    refusals = dict.fromkeys((*problem.coordinates, "u"), "use a figure, such as body.max")
+    return Scope(symbols | ({"t": sympy.Symbol("t", real=True)} if problem.time else {}), refusals)
 
 
 def _list_figures(problem: Problem) -> Counter[str]:
@@ -47,9 +75,10 @@ def _list_figures(problem: Problem) -> Counter[str]:
     for piece in (piece for piece in pieces if piece.name.lower() in SIDES or piece.name in walls):
         cause = f"'{piece.name}' is the name of a side, a wall or a surface already"
         raise SpecError(piece.place, cause, "choose another name")
+    of_surface = *_OF_SURFACE, *["total"] * bool(problem.time)
     of_probe = "u", *(f"flux_{axis}" for axis in problem.coordinates)
     kinds = (
-        ({*SIDES, *walls, *(piece.name for piece in pieces)}, _OF_SURFACE),
+        ({*SIDES, *walls, *(piece.name for piece in pieces)}, of_surface),
         (["body", *(region.name for region in problem.regions)], _OF_VOLUME),
         ([probe.name for probe in problem.points if probe.name], of_probe),
     )

@@ -65,8 +65,11 @@ def check_no_stray_key(problem: Problem, node: Node) -> None:
     exprs = [formula.expr for formula in problem.formulas] + [*problem.outputs.values()]
     exprs += [p.spreads.expr if p.spreads else p.formula for p in problem.parameters]
     exprs += [each for part in (*problem.domain, *(p.at for p in problem.points)) for each in part]
+    if time := problem.time:
+        exprs += [*time.numbers.values(), *time.report, time.until]
+        exprs += [end for latent in time.latents for end in (latent.low, latent.high)]
     used = {symbol for expr in exprs if expr is not None for symbol in expr.free_symbols}
-    keys = {key.lower(): key for key in ("k", "q", "F", "u", "alpha")}
+    keys = {key.lower(): key for key in ("k", "q", "F", "u", "alpha", *"c" * bool(problem.time))}
     for parameter, entry in zip(
         problem.parameters, node.named("", limits.PARAMETERS).values(), strict=False
     ):

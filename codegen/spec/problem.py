@@ -19,11 +19,13 @@ from pfdgen.spec.numeric import as_tree, evaluate, number_of
 # The coordinates, also when the user calls them r and z.
 COORDINATES = X, Y = sympy.symbols("x y", real=True)
 U = sympy.Symbol("u", real=True)  # the solution, in the formulas of a nonlinear problem
+T = sympy.Symbol("time", real=True)  # the user's t. To the kernels it is one more parameter
 
 Kind = Literal["dirichlet", "neumann", "robin", "axis", "periodic", "walls", "contact", "measuring"]
 Domain = tuple[tuple[sympy.Expr, sympy.Expr], ...]  # the ends of each axis
 
 _SEARCH_NOISE = 1e-9  # of an axis's length: a search finds no point more closely
+_TYPICAL_TIME = 0.618  # of a run: no round number, at which a formula might vanish or be infinite
 
 
 @dataclass(frozen=True)
@@ -133,6 +135,29 @@ class Probe:
 
 
 @dataclass(frozen=True)
+class Latent:
+    """`heat` is taken up evenly as u rises from `low` to `high`, which may be equal."""
+
+    low: sympy.Expr
+    high: sympy.Expr
+    heat: Formula
+
+
+@dataclass(frozen=True)
+class Timing:
+    """What only a problem in time has."""
+
+    place: Place
+    numbers: Mapping[str, sympy.Expr]  # its start, end and tol, and any `every` and `step`
+    report: tuple[sympy.Expr, ...]
+    capacity: Formula
+    latents: tuple[Latent, ...]
+    steady: Formula | None  # 1 where the first values are the steady solution, and elsewhere 0
+    until: sympy.Expr | None = None  # of figures: the run ends once it is not negative
+    now: float | None = None  # the t at which formulas are evaluated, if not a typical one
+
+
+@dataclass(frozen=True)
 class Problem:
     """None stands for what the spec leaves to be derived."""
 
@@ -159,6 +184,8 @@ class Problem:
     outputs: Mapping[str, sympy.Expr] = field(default_factory=dict)  # each symbol is a name
     placing: tuple[str, ...] = ()  # the parameters in the extents of data
     sheets: tuple[Sheet, ...] = ()
+    time: Timing | None = None
+    unused: tuple[Place, ...] = ()  # of the keys that mean nothing without time
 
     @property
     def coordinates(self) -> tuple[str, ...]:
@@ -180,15 +207,23 @@ class Problem:
         formulas += [Formula(c, s.condition.place) for s in self.sheets for c in (s.area, s.where)]
         formulas += [part for s in self.sources for part in (*s.at, s.rate)]
         formulas += [region.indicator for region in self.regions]
+        if self.time:
+            formulas += [self.time.capacity, *(latent.heat for latent in self.time.latents)]
         return [formula for formula in formulas if formula]
 
     @functools.cached_property
     def nonlinear(self) -> bool:
-        return any(formula.expr.has(U) for formula in self.formulas)
+        """Whether its network depends on u. The heat that it stores is no part of that."""
+        capacity = self.time and self.time.capacity
+        return any(each.expr.has(U) for each in self.formulas if each is not capacity)
 
     @property
     def defaults(self) -> dict[sympy.Symbol, float]:
-        return {parameter.symbol: parameter.default for parameter in self.parameters}
+        values = {parameter.symbol: parameter.default for parameter in self.parameters}
+        if time := self.time:
+            start, end = (number_of(time.numbers[key], values) for key in ("start", "end"))
+            values[T] = start + _TYPICAL_TIME * (end - start) if time.now is None else time.now
+        return values
 
     @functools.cached_property
     def bounds(self) -> tuple[tuple[float, float], ...]:
@@ -212,7 +247,7 @@ class Problem:
         return {p.name: p.default if p.formula is None else self.tree(p.formula) for p in own}
 
     def tree(self, expr: sympy.Basic) -> Tree:
-        return as_tree(expr, {parameter.symbol: parameter.name for parameter in self.parameters})
+        return as_tree(expr, {T: "t"} | {each.symbol: each.name for each in self.parameters})
 
     def _number(self, expr: sympy.Expr) -> float:
         return number_of(expr, self.defaults)
@@ -221,10 +256,11 @@ class Problem:
         """That of its first piece."""
         return self.sides[SIDES[2 * axis + end]][0].kind
 
-    def with_defaults(self, values: Mapping[str, float]) -> "Problem":
-        """The same problem, with these values for some of its parameters."""
+    def with_defaults(self, values: Mapping[str, float], now: float | None = None) -> "Problem":
+        """The same problem, with these values for some of its parameters, and for t."""
         changed = (replace(p, default=values.get(p.name, p.default)) for p in self.parameters)
-        return replace(self, parameters=tuple(changed))
+        time = self.time and replace(self.time, now=now)
+        return replace(self, parameters=tuple(changed), time=time)
 
     def evaluate(self, expr: sympy.Basic, *points: ArrayLike) -> NDArray[np.float64]:
         """At these points, with the parameters' defaults, and u = 1."""

@@ -29,11 +29,12 @@ from pfdgen.spec.geometry import (
     read_walls,
 )
 from pfdgen.spec.numeric import evaluate, number_of
-from pfdgen.spec.outputs import read_outputs
+from pfdgen.spec.outputs import read_outputs, read_until
 from pfdgen.spec.parameters import check_no_stray_key, densities, read_parameters
 from pfdgen.spec.problem import COORDINATES, Domain, Formula, Parameter, Place, Problem
 from pfdgen.spec.spacing import read_gradings
 from pfdgen.spec.text import check_size, read_text, write_text
+from pfdgen.spec.timing import TIME_KEYS, read_initial, read_timing, unused_keys, with_time
 from pfdgen.spec.tokens import split_formula
 
 KEYS = (
@@ -57,6 +58,9 @@ KEYS = (
     "initial",
     "temperature",
     "outputs",
+    "time",
+    "c",
+    "latent",
 )
 _Defaults = Mapping[sympy.Symbol, float]
 _SYSTEMS = {"cartesian": ("x", "y"), "axisymmetric": ("r", "z")}
@@ -97,12 +101,14 @@ def parse_spec(text: str, name: str, file: str, store: DataStore | None = None) 
     )
     data = read_data(given("data", ""), axes, ends, fixed, (*scope.symbols,), store)
     scope, span_scope = (replace(s, data={d.name: d for d in data}) for s in (scope, constants))
+    still = scope
+    scope, span_scope = (with_time(each, fields.get("time")) for each in (scope, span_scope))
     zero = fields["temperature"].choice(ZEROS, "scale") if "temperature" in fields else None
     scopes = Scopes(scope, span_scope, zero)
 
     walls = read_walls(given("walls", ""), scopes)
     regions = read_regions(given("regions", ""), scope)
-    rates = {r: read_formula(keys["rate"], constants) for r, keys in regions if "rate" in keys}
+    rates = {r: read_formula(keys["rate"], span_scope) for r, keys in regions if "rate" in keys}
     spread = densities(parameters, ((region.name, rate) for region, rate in rates.items()))
     probes = [*read_probes(given("probes", ""), constants)]
 
@@ -130,7 +136,7 @@ def parse_spec(text: str, name: str, file: str, store: DataStore | None = None) 
         parameters=(*parameters, *spread),
         data=data,
         exact=read_optional(fields.get("u"), scope),
-        initial=read_optional(fields.get("initial"), scope),
+        initial=read_initial(fields, regions, scope),
         k=tuple(with_regions("k", "1", partial(_read_k, n, axes, of_u)) for n in range(len(axes))),
         q=with_regions("q", "0", partial(read_formula, scope=of_u)),
         source=source,
@@ -142,15 +148,19 @@ def parse_spec(text: str, name: str, file: str, store: DataStore | None = None) 
         points=tuple(probe for probe, _ in probes),
         probes_place=given("probes", "").place,
         intervals=_read_grid(given("grid", "160"), constants, defaults),
-        gradings=read_gradings(fields, axes, ends, scope),
+        gradings=read_gradings(fields, axes, ends, still),
+        time=read_timing(fields, regions, scope, constants, defaults) if "time" in fields else None,
+        unused=(*unused_keys(fields, regions),),
         placing=tuple(
             p.name for p in parameters if p.name in _extent_words(given("data", ""), axes)
         ),
     )
     problem = replace(problem, outputs=read_outputs(given("outputs", ""), problem))
+    if problem.time and (until := fields["time"].fields(TIME_KEYS).get("until")):
+        problem = replace(problem, time=replace(problem.time, until=read_until(until, problem)))
     _check_probes(problem, [place for _, place in probes])
     _check_signs(problem)
-    for key in ("k", "q", "F"):
+    for key in ("k", "q", "F", *"c" * bool(problem.time)):
         if key in scope.data and key not in fields and not any(key in keys for _, keys in regions):
             cause = f"data named '{key}' do not set that key by themselves"
             raise SpecError(fields["data"].place, cause, f"write '{key}: {key}(...)'")
@@ -171,7 +181,7 @@ def _equation_scope(axes: tuple[str, ...], parameters: tuple[Parameter, ...]) ->
     symbols = dict(zip(axes, COORDINATES, strict=True)) | {p.name: p.symbol for p in parameters}
     refusals = dict.fromkeys("xyrz", f"the coordinates are {' and '.join(axes)}")
     refusals |= dict.fromkeys("kqF", "formulas cannot refer to each other, so write it out")
-    refusals["u"] = "only k, q, F, alpha and a Neumann or Robin value may depend on the solution"
+    refusals["u"] = "only k, q, F, c, alpha and a Neumann or Robin value may depend on the solution"
     return Scope(symbols, refusals)
 
 

@@ -43,6 +43,8 @@ def export_system(
     """K and b from the solver's own assembly. `upper` drops what is below the diagonal."""
     settings = Settings(grid=grid, parameters=changes, method="cg", threads=1)
     model = (plan := make_plan(build, World(None), settings)).model
+    if model.time:
+        raise InputError("each step in time has a matrix of its own; to export K, leave out 'time'")
     if model.nonlinear:
         raise InputError(
             "the problem is nonlinear, so it has no one matrix K to export; "

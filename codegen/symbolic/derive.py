@@ -6,9 +6,20 @@ import sympy
 
 from pfdgen.runtime.model import locate_side
 from pfdgen.spec.algebra import apply, choose, substitute
-from pfdgen.spec.errors import blame
+from pfdgen.spec.errors import SpecError, blame
 from pfdgen.spec.numeric import evaluate
-from pfdgen.spec.problem import COORDINATES, SIDES, Condition, Formula, Place, Problem, Sheet, U, X
+from pfdgen.spec.problem import (
+    COORDINATES,
+    SIDES,
+    Condition,
+    Formula,
+    Place,
+    Problem,
+    Sheet,
+    T,
+    U,
+    X,
+)
 from pfdgen.symbolic.axis import axis_limit
 from pfdgen.symbolic.calculus import ZERO, differentiate
 from pfdgen.symbolic.edges import Edge
@@ -51,6 +62,11 @@ def derive_scheme(problem: Problem) -> Scheme:
     )
 
 
+def examine(formula: Formula, problem: Problem) -> Formula:
+    """One that fills the body, with its switches and its limit on any axis."""
+    return _examine(formula, problem, problem.side_kind(0, 0) == "axis")
+
+
 def _examine(formula: Formula, problem: Problem, reaches_axis: bool) -> Formula:
     """With its switches, and its limit on the axis."""
     with blame(formula.place):
@@ -84,6 +100,11 @@ def _source(problem: Problem, has_axis: bool) -> Formula:
         fluxes = _fluxes(u, problem := _solved(problem))
         check_no_delta(exact, fluxes, problem)
         terms = [*(-slope for slope in map(differentiate, fluxes, COORDINATES)), problem.q.expr * u]
+        if time := problem.time:
+            if time.latents or any(each.has(T) for each in u.atoms(sympy.Rel, sympy.sign)):
+                cause = "a latent heat, or a jump of u in time, would make a delta function in F"
+                raise SpecError(place, cause, "give F in the spec")
+            terms.append(substitute(time.capacity.expr, {U: u}) * differentiate(u, T))
         if problem.axisymmetric:  # (r f)' / r = f' + f / r
             slopes = sympy.Add.make_args(differentiate(u, X))
             terms.append(-problem.k[0].expr * sympy.Add(*(_over_r(slope) for slope in slopes)))

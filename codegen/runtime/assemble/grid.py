@@ -7,7 +7,6 @@ from functools import cached_property
 
 import numpy as np
 
-from ..formulas.iterate import Iterate
 from ..grid.axis import POINT, Axis, Cells
 from ..model import Field, Model
 from ..parallel.layout import Array, Layout, Slices
@@ -76,10 +75,16 @@ class Grid:
         unused = None if held is None else held[among(held - stride, held)]
         return Sampled(self, self.model.k[axis], axis, unused)
 
-    def around(self, iterate: Iterate, *, nearby: bool) -> "Grid":
-        """The same grid, whose formulas take this for their u. Collective."""
-        sample = self.sample.around(iterate)
-        body = self.body.around(sample, nearby=nearby).without(self.body.left_out)
+    def with_sample(self, sample: Sampler, *, nearby: bool) -> "Grid":
+        """At another time or iterate. It keeps its body if that is not changed. Collective."""
+        model, body, formulas = self.model, self.body, self.sample.formulas
+        inner = [*model.walls.values(), *(sheet.piece for sheet in model.sheets.values())]
+        derived = (model.exact, *model.fluxes) if model.fluxes else ()
+        if inner and (
+            sample.formulas.differ(formulas, (*model.k, *derived))
+            or sample.formulas.differ_on(formulas, inner)
+        ):
+            body = (body.plain or body).around(sample, nearby=nearby).without(body.left_out)
         return replace(self, sample=sample, body=body)
 
 

@@ -41,6 +41,11 @@ def settle_pieces(grid: Grid, network: Network, final: bool) -> tuple[Grid, Netw
     high, low = pieces.largest(ties.node, ambient), -pieces.largest(ties.node, -ambient)
     loose, driven = np.isinf(high), high - low > _SAME * np.abs(high)
     loose[0] = False
+    if time := grid.model.time:  # what stores heat has a level of its own
+        stored = np.abs(network.clear(copy_of(grid.integral(time.capacity), grid.layout)))
+        loose &= pieces.sums(stored) + time.capacity.timed + len(time.stores[1:]) == 0
+        _refuse_undetermined(grid, pieces, loose, loose)
+        return grid, network, Islands()
     if not loose.any() and (driven.any() or _is_fed(grid)):
         return grid, network, Islands()
 

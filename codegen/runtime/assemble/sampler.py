@@ -38,6 +38,13 @@ class Sampler:
         other.formulas = other.tracer.formulas = other.on_walls = formulas
         return other
 
+    def at_time(self, t: float) -> "Sampler":
+        model, formulas = self.model, self.formulas.at_time(t)
+        fields = *model.k, *model.drives, model.time and model.time.capacity
+        if any(field and field.moves for field in fields):
+            return Sampler(model, formulas, self.tracer.axes)
+        return self.with_formulas(formulas)
+
     def around(self, iterate: Iterate) -> "Sampler":
         """The same, with this for the formulas' u."""
         other = self.with_formulas(self.formulas.around(iterate))

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 
 from ..errors import InputError, SetupError
 from ..host.binaries import load_module
-from ..model import Constants, Data, Model, Use
+from ..model import Constants, Data, Field, Model, Piece, Use
 from ..parallel.layout import Array
 from .iterate import Iterate, uniform_iterate
 from .polygons import polygon_edges, polygon_fault, polygon_tables
@@ -26,43 +26,75 @@ class Formulas:
         """The u of a nonlinear problem is 1 until there is an iterate, and so are the densities."""
         self._module, self._model = load_module(build, "formulas"), model
         # All that a kernel may ask for, under the names of emit/arguments.py.
-        self._named: dict[str, Array | float] = {
-            f"p{number}": float(value)
-            for number, value in enumerate(
-                [*model.parameters.values(), *(1 for _ in model.rules.rates)]
-            )
-        }
+        given = [*model.parameters.values(), *(1 for _ in model.rates)]
+        self._named: dict[str, Array | float] = {f"p{n}": float(v) for n, v in enumerate(given)}
+        self._named["time"], self._iterate = model.now, uniform_iterate(1.0, len(model.domain))
+        self._sizes: Mapping[str, float] = {}  # over which the rates are spread, by their places
         # By a piece's label: what is added to its value, or for a Robin one to its ambient.
         self.offsets: Mapping[str, float] = {}
         self._values = [_map_values(data) for data in model.data]
         for number, (data, values) in enumerate(zip(model.data, self._values, strict=True), 1):
             self._named |= {f"data{number}": values, f"frame{number}": _data_frame(data)}
         self._for_walls: dict[str, Array] = {}  # data that the body's condition sees otherwise
-        self._constants = np.empty(model.constants)
-        if model.constants:
-            self._call("constants", self._constants)
-        outlines = [self._outline(polygon) for polygon in model.polygons]
-        self.edges: Array = np.vstack([np.empty((0, 4)), *outlines])  # of all the polygons
-        if outlines:
-            self._named |= {"edges": self.edges, **polygon_tables(outlines)}
+        self._place()
         if model.nonlinear:
-            self._named |= uniform_iterate(1.0, len(model.domain)).arguments()
+            self._named |= self._iterate.arguments()
 
     @property
     def arguments(self) -> tuple[Array | float, ...]:
         """What the operator's kernels take: the parameters of the coefficients they compute."""
         return tuple(self._named[name] for name in self._model.arguments["operator"])
 
+    @property
+    def time(self) -> float:
+        return float(self._named["time"])
+
     def around(self, iterate: Iterate) -> "Formulas":
         """The same formulas, with this for their u."""
         other = copy.copy(self)
-        other._named = self._named | iterate.arguments()
+        other._named, other._iterate = self._named | iterate.arguments(), iterate
         return other
+
+    def at_time(self, t: float) -> "Formulas":
+        other = copy.copy(self)
+        other._named = self._named | {"time": float(t)}
+        other._place()
+        return other.with_sizes(self._sizes) if self._sizes else other
+
+    def differ(self, other: "Formulas", fields: Iterable[Field | None]) -> bool:
+        """Whether any of these fields may have other values there."""
+        later, moved = self.time != other.time, self._iterate is not other._iterate
+        return any((later and f.timed) or (moved and f.nonlinear) for f in fields if f)
+
+    def differ_on(self, other: "Formulas", pieces: Sequence[Piece]) -> bool:
+        """The same for the laws of some conditions."""
+        raised = any(self.offsets.get(p.label) != other.offsets.get(p.label) for p in pieces)
+        return raised or self.differ(other, (f for p in pieces for f in (p.value, p.alpha)))
+
+    def with_sizes(self, sizes: Mapping[str, float]) -> "Formulas":
+        """With each rate spread over the volume or area that is given under its place."""
+
+        def density(rate: Constants, fault: str) -> float:
+            if (total := self.resolve(rate).item()) and not sizes[rate.place] > 0:
+                raise InputError(f"{rate.place}: has a rate, but {fault}")
+            return float(total and total / sizes[rate.place])
+
+        model = self._model
+        fed = {p.label: p.rate for p in model.pieces if p.rate and not p.floats}
+        other = self.with_densities(density(r, "covers no part of the body") for r in model.rates)
+        other._sizes = sizes
+        return other.with_offsets(
+            {label: density(rate, "is no part of the body's edge") for label, rate in fed.items()}
+        )
 
     def with_offsets(self, offsets: Mapping[str, float]) -> "Formulas":
         other = copy.copy(self)
         other.offsets = {**self.offsets, **offsets}
         return other
+
+    def raised(self, offsets: Mapping[str, float]) -> "Formulas":
+        """With the values or ambients of some pieces that much higher."""
+        return self.with_offsets({p: self.offsets.get(p, 0) + more for p, more in offsets.items()})
 
     def with_densities(self, densities: Iterable[float]) -> "Formulas":
         """Those of the sources in the regions that have a rate."""
@@ -92,7 +124,7 @@ class Formulas:
 
     def resolve(self, constants: Constants) -> Array:
         values = [self._constants[v[0]] if isinstance(v, list) else v for v in constants.values]
-        if not np.isfinite(values).all():
+        if not all(map(math.isfinite, values)):
             raise InputError(f"{constants.place}: is not finite with these parameters")
         return np.array(values)
 
@@ -125,6 +157,16 @@ class Formulas:
         if out.size:
             self._call("cross", levels, out, axis, *map(np.ascontiguousarray, (*across, low, high)))
         return out
+
+    def _place(self) -> None:
+        """Compute the constants, and the polygons that follow from them."""
+        self._constants = np.empty(self._model.constants)
+        if self._model.constants:
+            self._call("constants", self._constants)
+        outlines = [self._outline(polygon) for polygon in self._model.polygons]
+        self.edges: Array = np.vstack([np.empty((0, 4)), *outlines])  # of all the polygons
+        if outlines:
+            self._named |= {"edges": self.edges, **polygon_tables(outlines)}
 
     def _scattered(self, kernel: str, what: ArrayLike, points: Sequence[Array] | Array) -> Array:
         out = np.empty(len(points[0]))

@@ -1,10 +1,11 @@
 """Write a distributed result to one file: atomically, and a slab of rows at a time."""
 
 import contextlib
+import itertools
 import math
 import os
 import stat
-from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, BinaryIO, TypeVar
 
@@ -15,15 +16,17 @@ from ..host.mpi import Ranks
 from ..parallel.block import Block, join
 from ..parallel.layout import Array
 from ..parallel.world import World
-from .formats import FORMATS
+from .formats import FORMATS, pvd
 from .formats.shared import FORMAT, OUTSIDE, Header, flux_names
+from .frames import Frames
 
 T = TypeVar("T")
+_EVEN = 1e-9  # of an interval: rounding makes them differ by less
 
 
-def check_output(comm: Ranks, path: Path) -> None:
+def check_output(comm: Ranks, path: Path, suffixes: Collection[str] = ()) -> None:
     """Refuse now a path that `write_result` would refuse after the solve. Collective."""
-    on_first_rank(comm, lambda: check_writable(path, FORMATS))
+    on_first_rank(comm, lambda: check_writable(path, suffixes or [*FORMATS, pvd.SUFFIX]))
 
 
 def write_result(
@@ -33,12 +36,16 @@ def write_result(
     block: Block,
     meta: Mapping[str, Any],
     flux: Sequence[Array] = (),
+    frames: Frames | None = None,
 ) -> None:
     """Replace `path` by the whole result, or leave it as it was. Collective.
 
     `nodes` are those of the whole grid. Only the first rank's `meta` is used.
-    `flux` is empty, or has the components on the nodes of `block`.
+    `flux` is empty, or has the components on the nodes of `block`. So have the earlier `frames`.
     """
+    if path.suffix.lower() == pvd.SUFFIX:
+        _write_series(comm, path, nodes, block, meta, flux, frames)
+        return
     chosen = FORMATS[path.suffix.lower()]
     fields = dict(zip(("u", *flux_names(len(flux))), (block.values, *flux), strict=True))
     holed = chosen.blanks and any(World(comm).gather(bool(np.isnan(block.values).any())))
@@ -47,11 +54,47 @@ def write_result(
     origin = block.origin[::-1] if chosen.transposed else block.origin
     blocks = [Block(origin, each.T if chosen.transposed else each) for each in fields.values()]
     slabs = _gather_slabs(comm, header, blocks, chosen.interleaved)
+    if frames and chosen.has_frames:
+        series = frames.ending_with(meta["time"]["t"], [block.values])
+        header = header._replace(times=frames.times_up_to(meta["time"]["t"]))
+        later = (_gather_slabs(comm, header, [Block(origin, u)], False) for u, *_ in series)
+        slabs = itertools.chain(slabs, itertools.chain.from_iterable(later))
+    _write_on_first_rank(comm, path, lambda file: chosen.write(file, header, slabs), slabs)
+
+
+def _write_series(
+    comm: Ranks,
+    path: Path,
+    nodes: Sequence[Array],
+    block: Block,
+    meta: Mapping[str, Any],
+    flux: Sequence[Array],
+    frames: Frames | None,
+) -> None:
+    """Each frame has the figures of its own time. The last is the whole result."""
+    assert frames
+    even = all(np.ptp(np.diff(each)) <= _EVEN * (each[1] - each[0]) for each in nodes)
+    end, entries = meta["time"]["t"], {entry["t"]: entry for entry in meta["history"]}
+    listed: list[tuple[float, Path]] = []
+    series = frames.ending_with(end, [block.values, *flux])
+    for t, (u, *others) in zip(frames.times_up_to(end), series, strict=True):
+        own = {**meta, **entries[t], "time": {**meta["time"], "t": t}}
+        own |= dict.fromkeys(("history", "accuracy", "error", "state"))
+        listed.append((t, pvd.frame_path(path, len(listed), ".vti" if even else ".vtr")))
+        write_result(
+            comm, listed[-1][1], nodes, block._replace(values=u), meta if t == end else own, others
+        )
+    _write_on_first_rank(comm, path, lambda file: pvd.write(file, listed))
+
+
+def _write_on_first_rank(
+    comm: Ranks, path: Path, write: Callable[[BinaryIO], None], slabs: Iterable[Array] = ()
+) -> None:
     failure = None
     if comm is None or comm.rank == 0:
         try:
             with replacing(path) as file:
-                chosen.write(file, header, slabs)
+                write(file)
         except SetupError as error:
             failure = str(error)
     # The other ranks send their shares here, and after a failure the first still receives them.

@@ -13,7 +13,7 @@ from ..grid.regrid import enclosing, regrid
 from ..host.mpi import Ranks
 from ..parallel.layout import Array
 from ..printing import extent_text
-from .formats import open_result
+from .formats import list_frames, open_result
 from .formats.shared import Header
 from .output import on_first_rank
 
@@ -30,12 +30,41 @@ def read_start(
     The meta of a .csv holds "coordinates" and nothing else. With `walls` the file may have
     NaN outside its body. Those nodes take the nearest values, since some may be unknowns now.
     """
+    (found,) = _read_field(comm, path, "u", nodes, ranges, walls)
+    return found
+
+
+def read_meta(comm: Ranks, path: Path) -> Mapping[str, Any]:
+    def read() -> Mapping[str, Any]:
+        with open_result(path) as (header, _):
+            return header.meta
+
+    return on_first_rank(comm, read)
+
+
+def read_frames(
+    comm: Ranks, path: Path, nodes: Sequence[Array], ranges: Sequence[range]
+) -> Iterator[tuple[float, Array]]:
+    """The same as `read_start`, for each frame and with its time."""
+    times, fields = on_first_rank(comm, lambda: list_frames(path))
+    frames = (u for each in fields for u, _ in _read_field(comm, *each, nodes, ranges, walls=True))
+    return zip(times, frames, strict=True)
+
+
+def _read_field(
+    comm: Ranks,
+    path: Path,
+    field: str,
+    nodes: Sequence[Array],
+    ranges: Sequence[range],
+    walls: bool,
+) -> Iterator[tuple[Array, Mapping[str, Any]]]:
     slabs: Iterator[Array] = iter(())
     with ExitStack() as stack:
 
         def read_header() -> Header:
             nonlocal slabs
-            header, slabs = stack.enter_context(open_result(path))
+            header, slabs = stack.enter_context(open_result(path, field))
             _check_domain(path, header.nodes, nodes)
             return header
 
@@ -65,11 +94,15 @@ def read_start(
             target[low:high] = slab[np.ix_(outer[low:high] - first, *inner)]
             first += len(slab)
             total, known = total + np.nansum(slab), known + int(np.isfinite(slab).sum())
-    if not known:
-        raise InputError(f"cannot start from {path}: all of its values are NaN or missing")
-    fill_nearest(kept)
-    kept[np.isnan(kept)] = total / known  # for a block wholly outside the file's body
-    return regrid(kept, sources, points), header.meta
+            if first == header.shape[0]:
+                if not known:
+                    raise InputError(
+                        f"cannot start from {path}: all of its values are NaN or missing"
+                    )
+                fill_nearest(kept)
+                kept[np.isnan(kept)] = total / known  # for a block wholly outside the file's body
+                yield regrid(kept, sources, points), header.meta
+                first, total, known = 0, 0.0, 0
 
 
 def _coincide(stored: Array, nodes: Array) -> bool:

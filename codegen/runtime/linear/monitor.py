@@ -21,6 +21,9 @@ class Watcher:
     def rung(self, grid: tuple[int, ...], iterations: int, error: float) -> None:
         """A grid of --accuracy is solved. `error` is the worst relative bound, or infinite."""
 
+    def stepped(self, t: float, end: float, steps: int) -> None:
+        """A step in time is done. It is called as rarely as `progress` is."""
+
     def interrupted(self) -> bool:
         return False
 
@@ -77,6 +80,20 @@ class Monitor:
             self._next_progress = now + _TICK
             if len(self._marks) > _SILENT_MARKS:
                 self._watcher.progress(self.iterations, label, value, self._forecast(goal))
+
+    def pause(self, snapshot: Callable[[], Answer], t: float, end: float, steps: int) -> None:
+        """Between two steps in time, whose solves have monitors of their own. Collective."""
+        self.sum()
+        if self._requests >= _INTERRUPT:
+            self.stop = "interrupted"
+        elif self._requests and self._save:
+            self._save(snapshot(), self.iterations)
+            self._schedule_checkpoint()
+        if (now := time.monotonic()) > self._next_progress:
+            self._marks.append((now, steps, t))
+            self._next_progress = now + _TICK
+            if len(self._marks) > _SILENT_MARKS:
+                self._watcher.stepped(t, end, steps)
 
     def save_if_due(self) -> None:
         if 0 < self._requests < _INTERRUPT and self._save and self.equation:

@@ -10,7 +10,7 @@ from collections.abc import Iterable, Mapping
 import numpy as np
 
 from ..assemble.assembly import Assembly
-from ..assemble.rates import area_of, rate_of
+from ..assemble.rates import area_of
 from ..assemble.sides import sample_side
 from ..errors import InputError
 from ..linear.equation import CONVERGED, Answer, Start
@@ -34,8 +34,10 @@ _LOOSE = 1e-7  # of a link: what leaves floating conductors that nothing holds, 
 class FloatingLoop:
     """It finds the values at which each floating conductor passes just its rate."""
 
+    record = None
+
     def __init__(self, inner: Loop) -> None:
-        self._inner, grid = inner, inner.assembly.grid
+        self.inner, self.nonlinear, grid = inner, inner.nonlinear, inner.assembly.grid
         self._conductors: _Conductors = defaultdict(list)
         for piece in (piece for piece in grid.model.pieces if piece.floats):
             if not area_of(grid, piece):
@@ -49,49 +51,56 @@ class FloatingLoop:
             self._conductors[
                 piece.place if piece.surface in grid.model.owners else piece.surface
             ].append(piece)
-        rates = (
-            {p.place: p.rate for p in own if p.rate is not None}
-            for own in self._conductors.values()
-        )
-        self._rates = np.array([sum(rate_of(grid, *each) for each in own.items()) for own in rates])
         self._slopes: Array | None = None  # of the inflows; those of a linear problem are kept
         _refuse_contacts(inner.assembly, self._conductors.values())
 
     @property
     def assembly(self) -> Assembly:
-        return self._inner.assembly
+        return self.inner.assembly
 
     @property
     def steps(self) -> int:
-        return self._inner.steps
+        return self.inner.steps
 
     def start_from(self, u: Start | None) -> None:
-        self._inner.start_from(u)
+        self.inner.start_from(u)
 
     def raised(self, offsets: Mapping[str, float]) -> Loop:
         other = copy.copy(self)
-        other._inner = self._inner.raised(offsets)
+        other.inner = self.inner.raised(offsets)
+        return other
+
+    def around(self, inner: Loop, *, alike: bool) -> "FloatingLoop":
+        """With the same conductors. A loop that is `alike` has the same K."""
+        other = copy.copy(self)
+        other.inner, other._slopes = inner, self._slopes if alike else None
         return other
 
     def solve(self, tol: float, monitor: Monitor) -> Answer:
-        answer, nonlinear = self._inner.solve(tol, monitor), self.assembly.grid.model.nonlinear
+        return self.settle(self.inner.solve(tol, monitor), tol, monitor)
+
+    def settle(self, answer: Answer, tol: float, monitor: Monitor) -> Answer:
+        """From the inner loop's answer."""
+        nonlinear, resolve = self.nonlinear, self.assembly.grid.sample.formulas.resolve
+        given = ({p.place: p.rate for p in own if p.rate} for own in self._conductors.values())
+        rates = np.array([sum(resolve(rate).item() for rate in own.values()) for own in given])
         for _ in range(_ROUNDS):
             if answer.stop not in CONVERGED or not self._conductors:
                 return answer
             inflows, size = (
-                _inflows(self._inner, answer, self._conductors),
-                _size(self._inner, answer),
+                _inflows(self.inner, answer, self._conductors),
+                _size(self.inner, answer),
             )
             if nonlinear or self._slopes is None:
                 rise = size * (_NUDGE if nonlinear else 1)
-                self._slopes = _slopes(self._inner, self._conductors, inflows, rise, tol, monitor)
+                self._slopes = _slopes(self.inner, self._conductors, inflows, rise, tol, monitor)
                 self._check_held(self._slopes)
-            moves = np.linalg.solve(self._slopes, self._rates - inflows)
+            moves = np.linalg.solve(self._slopes, rates - inflows)
             if np.abs(moves).max() <= _SETTLED * size * nonlinear:
                 return answer
             pairs = zip(self._conductors.values(), moves.tolist(), strict=True)
-            self._inner = self._inner.raised({p.label: move for own, move in pairs for p in own})
-            answer = self._inner.solve(tol, monitor)
+            self.inner = self.inner.raised({p.label: move for own, move in pairs for p in own})
+            answer = self.inner.solve(tol, monitor)
             if not nonlinear:
                 return answer
         return answer._replace(stop="stagnation")

@@ -17,10 +17,10 @@ from ..plan import Plan
 
 
 class LinearLoop:
-    steps = 1
+    steps, nonlinear, record = 1, False, None
 
     def __init__(self, plan: Plan) -> None:
-        self._plan, self.assembly = plan, plan.assemble()
+        self.assembly = plan.assemble()
         network = self.assembly.network
         if network.survey.may_be_indefinite and not plan.vetted:
             _check_definite(plan.aside(plan.intervals))
@@ -36,8 +36,10 @@ class LinearLoop:
     def raised(self, offsets: Mapping[str, float]) -> "LinearLoop":
         """K stays, and so does the method that is set up for it."""
         other = copy.copy(self)
-        other._plan = self._plan.raised(offsets)
-        other.assembly = other._plan.assemble()
+        sample = self.assembly.grid.sample
+        other.assembly = self.assembly.with_sample(
+            sample.with_formulas(sample.formulas.raised(offsets))
+        )
         other._solver = self._solver._replace(network=other.assembly.network)
         other.start_from(None)
         return other

@@ -117,6 +117,8 @@ def _scales(solved: Solved, figures: Figures, listed: dict[str, Figure], flow: f
     variation = min(
         figures.highest - figures.lowest, _SPIKE * (np.nanmax(levels) - np.nanmin(levels))
     )
+    if past := figures.past:
+        variation = variation if solved.grid.model.sources else figures.variation
     variation = max(variation, _ROUNDING / _ALLOWED * abs(figures.highest))
     longest = max(axis.length for axis in solved.grid.axes)
     typical = flow * longest / figures.body["volume"] / len(solved.grid.axes)
@@ -129,6 +131,9 @@ def _scales(solved: Solved, figures: Figures, listed: dict[str, Figure], flow: f
     def scale(figure: Figure) -> float:
         if figure.kind == "conductance":
             return max(abs(figure.value), _MINOR * largest, _CANCELLED * flow / (variation or 1))
+        if past and figure.kind in ("t", "total"):
+            least = _MINOR * past.flow * past.duration
+            return past.duration if figure.kind == "t" else max(abs(figure.value), least)
         if figure.kind == "flow":
             return max(abs(figure.value), _MINOR * max(figures.gross / 2, flow / _INNER))
         return max(fluxes[figure.subject], _MINOR * typical) if figure.kind == "flux" else variation

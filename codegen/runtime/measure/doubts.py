@@ -84,6 +84,7 @@ def _finer(intervals: int, fewest: int) -> int:
 def _volume_sums(solved: Solved, flow: float, fewest: int) -> Iterator[_Sums]:
     grid, factor = solved.grid, solved.grid.model.revolution
     fields = {"F": grid.model.source, "q": grid.model.q}
+    fields |= {"initial": grid.model.initial} if grid.model.time and grid.model.initial else {}
     if not any(field.varies for field in fields.values()):
         return
     boxes, finer = zip(

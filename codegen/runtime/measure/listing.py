@@ -2,15 +2,25 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Literal, NamedTuple
+from typing import Literal, NamedTuple, cast
 
 from ..printing import point_text
-from .summary import Accuracy, Conductances, Extent, Extreme, Probe, Summary, Surface, probe_name
+from .summary import (
+    Bounds,
+    Conductances,
+    Extent,
+    Extreme,
+    Moment,
+    Probe,
+    Summary,
+    Surface,
+    probe_name,
+)
 
 
 class Figure(NamedTuple):
     label: str  # for a person
-    kind: Literal["u", "extreme", "flux", "flow", "output", "conductance"]
+    kind: Literal["u", "extreme", "flux", "flow", "output", "conductance", "total", "t"]
     value: float
     subject: str  # under which `unresolved` lists it
 
@@ -25,10 +35,15 @@ class Measured(NamedTuple):
     surfaces: Mapping[str, Surface]
     outputs: Mapping[str, float]
     conductances: Conductances
+    t: float | None = None
 
     @classmethod
     def of(cls, summary: Summary) -> "Measured":
-        return cls(*(getattr(summary, name) for name in cls._fields))
+        figures = cls(*(getattr(summary, name) for name in cls._fields[:-1]))
+        return figures._replace(t=summary.time["t"]) if summary.time else figures
+
+    def moment(self) -> Moment:
+        return cast(Moment, {key: getattr(self, key) for key in Moment.__annotations__})
 
 
 def flux_name(at: Sequence[float], axis: int | None = None) -> str:
@@ -36,7 +51,9 @@ def flux_name(at: Sequence[float], axis: int | None = None) -> str:
 
 
 def list_figures(measured: Measured, axis_names: str = "xy") -> dict[str, Figure]:
-    (probes, body, regions, outflow, surfaces, outputs, conductances), figures = measured, {}
+    (probes, body, regions, outflow, surfaces, outputs, conductances, t), figures = measured, {}
+    if t is not None:
+        figures["t"] = Figure("t", "t", t, "time")
     for probe in probes:
         name, at = probe_name(probe["at"]), probe["at"]
         label = f"{probe['name']}: {name}" if "name" in probe else name
@@ -57,6 +74,8 @@ def list_figures(measured: Measured, axis_names: str = "xy") -> dict[str, Figure
         figures.setdefault(
             f"outflow.{name}", Figure(f"outflow {name}", "flow", surface["flow"], key)
         )
+        if "total" in surface:
+            figures[f"total.{name}"] = Figure(f"total {name}", "total", surface["total"], key)
         figures[key] = Figure(f"mean u on {name}", "u", surface["mean"], key)
         for end, value in (("min", surface["min"]["u"]), ("max", surface["max"]["u"])):
             figures[f"{end}.{key}"] = Figure(f"{end} u on {name}", "extreme", value, key)
@@ -90,7 +109,8 @@ def with_figures(summary: Summary, values: Mapping[str, float]) -> Summary:
     def surface(own: Surface, name: str) -> Surface:
         flow, mean = values[f"outflow.{name}"], values[f"surfaces.{name}"]
         least, largest = extremes(own, f"surfaces.{name}")
-        return Surface(area=own["area"], flow=flow, mean=mean, min=least, max=largest)
+        new = Surface(area=own["area"], flow=flow, mean=mean, min=least, max=largest)
+        return {**new, "total": values[f"total.{name}"]} if "total" in own else new
 
     return replace(
         summary,
@@ -101,6 +121,7 @@ def with_figures(summary: Summary, values: Mapping[str, float]) -> Summary:
         surfaces={name: surface(each, name) for name, each in summary.surfaces.items()},
         outputs={name: values[f"outputs.{name}"] for name in summary.outputs},
         conductances=conductances_from(summary, values),
+        time=summary.time and {**summary.time, "t": values["t"]},
     )
 
 
@@ -113,12 +134,13 @@ def conductances_from(summary: Summary, values: Mapping[str, float]) -> Conducta
 
 def surface_keys(name: str) -> dict[str, str]:
     key = f"surfaces.{name}"
-    return {"flow": f"outflow.{name}", "mean": key, "min": f"min.{key}", "max": f"max.{key}"}
+    of_u = {"mean": key, "min": f"min.{key}", "max": f"max.{key}"}
+    return {"flow": f"outflow.{name}", **of_u, "total": f"total.{name}"}
 
 
-def list_bounds(summary: Summary, accuracy: Accuracy) -> dict[str, float]:
+def list_bounds(summary: Summary, accuracy: Bounds) -> dict[str, float]:
     """Under the same keys. An older result has none for its fluxes and extremes."""
-    bounds = {"mean": accuracy["mean"]}
+    bounds = {"mean": accuracy["mean"]} | ({"t": accuracy["t"]} if "t" in accuracy else {})
     for probe, bound in zip(summary.probes, accuracy["probes"], strict=True):
         bounds[probe_name(probe["at"])] = bound
     for probe, flux in zip(summary.probes, accuracy.get("fluxes", ()), strict=False):
@@ -129,7 +151,7 @@ def list_bounds(summary: Summary, accuracy: Accuracy) -> dict[str, float]:
         bounds |= {f"{end}.regions.{name}": bound for end, bound in ends.items()}
     bounds |= {f"regions.{name}": bound for name, bound in accuracy["regions"].items()}
     for name, own in accuracy.get("surfaces", {}).items():
-        bounds |= {key: own[part] for part, key in surface_keys(name).items()}
+        bounds |= {key: own[part] for part, key in surface_keys(name).items() if part in own}
     for name, row in accuracy.get("conductances", {}).items():
         bounds |= {f"conductances.{name}.{other}": bound for other, bound in row.items()}
     bounds |= {f"outputs.{name}": bound for name, bound in accuracy.get("outputs", {}).items()}

@@ -18,7 +18,7 @@ from .listing import Measured, list_figures
 from .outflow import measure_outflows
 from .outputs import Outputs
 from .probes import read_probes
-from .solved import Solved
+from .solved import Past, Solved
 from .summary import Extent, Probe, Surface
 from .surfaces import measure_surfaces
 
@@ -34,6 +34,7 @@ class Figures(NamedTuple):
     notes: tuple[str, ...]
     gaps: dict[str, float]  # errors that other grids may not show, by key
     spikes: frozenset[str]  # the keys of the extremes that lie at a point source, and are infinite
+    past: Past | None
 
     @property
     def lowest(self) -> float:
@@ -43,11 +44,16 @@ class Figures(NamedTuple):
     def highest(self) -> float:
         return self.body["max"]["u"]
 
+    @property
+    def variation(self) -> float:
+        """The range of u. In time, that over all the run so far."""
+        return max(self.highest - self.lowest, self.past.span if self.past else 0)
+
 
 def measure(solved: Solved, *, sharpen: bool = True, whole: bool = True) -> Figures:
     """`read_probes` explains `sharpen`. A check on another grid needs less than the `whole`."""
     model, body, notes = solved.grid.model, solved.grid.body, []
-    if solved.network.survey.singular:
+    if solved.network.survey.singular and not model.time:
         notes.append(
             "the problem is singular, so its solution is fixed only up to a constant; this is "
             f"the one with {'the mean of u' if model.exact else 'zero mean'}"
@@ -65,16 +71,19 @@ def measure(solved: Solved, *, sharpen: bool = True, whole: bool = True) -> Figu
     if (
         whole
         or model.outputs
+        or model.time
         or model.sheets
         or any(piece.surface not in outflow.net for piece in model.pieces)
     ):
         surfaces, more = measure_surfaces(solved, outflow)
         gaps |= more
+    if past := solved.past:
+        surfaces = {name: {**each, "total": past.totals[name]} for name, each in surfaces.items()}
     named = zip(probes, model.probe_names, strict=True)
     probes = tuple(Probe(**probe, name=name) if name else probe for probe, name in named)
     measured = Measured(
         probes, extents[""], regions, outflow.net, surfaces, {}, {**solved.conductances}
-    )
+    )._replace(t=past and past.t)
     if model.outputs:
         values = {key: figure.value for key, figure in list_figures(measured).items()}
         measured = measured._replace(outputs=Outputs(model, measured).at(values))
@@ -93,6 +102,7 @@ def measure(solved: Solved, *, sharpen: bool = True, whole: bool = True) -> Figu
         notes=tuple(notes),
         gaps=gaps,
         spikes=frozenset(_find_spikes(solved.grid, every) if model.sources else ()),
+        past=past and past._replace(fresh=None),
     )
 
 

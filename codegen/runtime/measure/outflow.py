@@ -78,8 +78,7 @@ def measure_outflows(solved: Solved) -> Outflows:
 
 
 def _boxes_of(solved: Solved) -> _Boxes:
-    sources = solved.grid.integral(solved.grid.model.source)
-    return _Boxes(solved.network.links, solved.network.ground, sources, solved.parts)
+    return _Boxes(solved.network.links, solved.network.ground, solved.sources, solved.parts)
 
 
 @np.errstate(all="ignore")

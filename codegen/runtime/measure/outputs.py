@@ -3,22 +3,25 @@
 import math
 from collections.abc import Mapping
 
-from ..arithmetic import calculate_all, names_of
+from ..arithmetic import Tree, calculate_all, names_of
 from ..model import Model
 from .listing import Measured, flux_name
 from .summary import probe_name
 
 _Source = tuple[str | None, float]  # a key of `list_figures`, or none, and its factor
+_NONE = ".area", ".flow", ".total"
 
 
 class Outputs:
-    def __init__(self, model: Model, measured: Measured) -> None:
-        self._model = model
-        used = {name for tree in model.outputs.values() for name in names_of(tree) if "." in name}
-        known = _sources(model, measured) if used else {}
+    def __init__(self, model: Model, measured: Measured, **more: Tree) -> None:
+        """`more` are formulas to calculate beside them."""
+        self._model, self._trees = model, model.outputs | more
+        used = {name for tree in self._trees.values() for name in names_of(tree)}
+        used -= {*model.parameters, *model.outputs}
+        known = name_figures(model, measured) if used else {}
         # A side or wall that the body does not reach has no area and no flow, and nothing else.
         self._sources = {
-            name: known.get(name, (None, 0.0 if name.endswith((".area", ".flow")) else math.nan))
+            name: known.get(name, (None, 0.0 if name.endswith(_NONE) else math.nan))
             for name in sorted(used)
         }
 
@@ -32,7 +35,7 @@ class Outputs:
             name: factor * (figures[key] if key else 1)
             for name, (key, factor) in self._sources.items()
         }
-        return calculate_all(self._model.outputs, self._model.parameters | given)
+        return calculate_all(self._trees, self._model.parameters | given)
 
     def errors(self, figures: Mapping[str, float], errors: Mapping[str, float]) -> dict[str, float]:
         """The most by which each moves, if the errors of its figures all add up."""
@@ -46,8 +49,13 @@ class Outputs:
         return sums
 
 
-def _sources(model: Model, measured: Measured) -> dict[str, _Source]:
-    found: dict[str, _Source] = {}
+def name_figures(model: Model, measured: Measured) -> dict[str, _Source]:
+    """As outputs call them. A probe with no name goes by its number."""
+    found: dict[str, _Source] = {"t": ("t", 1.0)} if model.time else {}
+    for n, (name, at) in enumerate(zip(model.probe_names, model.probes, strict=True), 1):
+        found[f"{name or f'probe{n}'}.u"] = probe_name(at), 1.0
+        for axis, letter in enumerate(model.axis_names):
+            found[f"{name or f'probe{n}'}.flux_{letter}"] = flux_name(at, axis), 1.0
     regions = ((name, f"regions.{name}", extent) for name, extent in measured.regions.items())
     for name, key, extent in (("body", "", measured.body), *regions):
         volume = extent["volume"] if extent else math.nan
@@ -61,8 +69,5 @@ def _sources(model: Model, measured: Measured) -> dict[str, _Source]:
             f"{name}.area": (None, surface["area"]),
         }
         found[f"{name}.flow"] = f"outflow.{name}", 1.0
-    for name, at in zip(model.probe_names, model.probes, strict=True):
-        found[f"{name}.u"] = probe_name(at), 1.0
-        for axis, letter in enumerate(model.axis_names):
-            found[f"{name}.flux_{letter}"] = flux_name(at, axis), 1.0
+        found |= {f"{name}.total": (f"total.{name}", 1.0)} if "total" in surface else {}
     return found

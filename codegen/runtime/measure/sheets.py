@@ -66,5 +66,11 @@ def _misplaced(solved: Solved, outflow: Outflows, sheet: Sheet) -> float:
         index = boxes.index[:, box] + np.c_[[span.start for span in spans]]
         source, q = (tracer.formulas.at(field.number, points) for field in (model.source, model.q))
         gains = (source - q * solved.u[*(index - first)]) * volumes
+        if model.time:  # each part has its share of what its box stores
+            weights = tracer.formulas.at(model.time.capacity.number, points) * volumes
+            stored = grid.integral(model.source)[grid.window] - solved.sources[grid.window]
+            gains -= np.nan_to_num(
+                stored[*(index - first)] * weights / np.bincount(box, weights)[box]
+            )
         total += crossing(index, points, np.where(grid.body.beyond(points) == 0, gains, 0))
     return total

@@ -1,7 +1,7 @@
 """A solution on its grid, complete and ready to be read. Reading it changes nothing."""
 
 import functools
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from types import MappingProxyType
 from typing import NamedTuple
 
@@ -10,12 +10,23 @@ import numpy as np
 from ..assemble.assembly import Assembly
 from ..assemble.grid import Grid
 from ..grid.axis import points_at
-from ..network import Network, Terminals, copy_of
+from ..network import Network, Nodal, Terminals, copy_of
 from ..parallel.block import Block
 from ..parallel.exchange import Exchange
 from ..parallel.layout import Array
 from ..sets import among
 from .summary import Conductances
+
+
+class Past(NamedTuple):
+    """What led up to a state in time."""
+
+    t: float
+    duration: float
+    totals: Mapping[str, float]  # each surface's flow, summed over time
+    span: float  # the range of u so far
+    flow: float  # the mean of all that has passed
+    fresh: "Solved | None" = None  # the earlier report that came soonest after a jump
 
 
 class Solved(NamedTuple):
@@ -24,7 +35,9 @@ class Solved(NamedTuple):
     parts: Sequence[Array]  # over the window, with one layer of ghosts; the largest comes first
     u: Array  # their sum
     walls: Terminals  # those on the walls, but for the idle ones
+    sources: Nodal  # those of the assembly
     conductances: Conductances = MappingProxyType({})
+    past: Past | None = None
 
     def block(self, values: Array) -> Block:
         """A view of this rank's nodes. A periodic axis ends with a copy of its first node."""
@@ -40,7 +53,7 @@ def complete(assembly: Assembly, parts: Sequence[Array]) -> Solved:
     grid, network, parts = assembly.grid, assembly.network, list(parts)
     on_walls = grid.body.terminals
     walls, idle = on_walls[~on_walls.idle], on_walls[on_walls.idle]
-    if network.survey.singular:
+    if network.survey.singular and not grid.model.time:
         parts[-1] = parts[-1] - _mean_offset(grid, network, functools.reduce(np.add, parts))
     if grid.layout.world.max(len(idle)):
         values, fixed = _idle_values(grid, walls, idle, parts), network.fixed[0]
@@ -48,7 +61,7 @@ def complete(assembly: Assembly, parts: Sequence[Array]) -> Solved:
         parts[0] = copy_of(parts[0], grid.layout)
         parts[0].put(idle.node[unheld], values[unheld])
         Exchange(grid.layout, grid.layout, np.float64, depth=1)(parts[0], parts[0])
-    return Solved(grid, network, parts, functools.reduce(np.add, parts), walls)
+    return Solved(grid, network, parts, functools.reduce(np.add, parts), walls, assembly.sources)
 
 
 @np.errstate(all="ignore")

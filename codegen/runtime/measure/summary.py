@@ -1,9 +1,10 @@
 """The records of what a solve found, and their JSON form."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from typing import Any, NamedTuple, NotRequired, Self, TypedDict
 
+from ..io.frames import Frames
 from ..parallel.block import Block
 from ..parallel.layout import Array
 from ..printing import point_text
@@ -21,7 +22,7 @@ class Probe(TypedDict):
 
 def is_local(subject: str) -> bool:
     """Whether an entry of `unresolved` concerns one figure alone, and not u as a whole."""
-    return subject.startswith(("regions.", "surfaces.", "outputs.", "conductances"))
+    return subject.startswith(("regions.", "surfaces.", "outputs.", "conductances", "history"))
 
 
 def probe_name(at: Sequence[float]) -> str:
@@ -51,6 +52,7 @@ class Surface(TypedDict):
     mean: float
     min: Extreme
     max: Extreme
+    total: NotRequired[float]  # the flow, summed over time
 
 
 Conductances = Mapping[str, Mapping[str, float]]  # the inflow through one, if the other rises by 1
@@ -70,17 +72,36 @@ class Steps(TypedDict):
     residual: float
 
 
+class Time(TypedDict):
+    """How far a run has come. `balance` is the heat unaccounted for, over the heat that moved."""
+
+    t: float
+    steps: int
+    rejected: int
+    balance: float
+
+
+class Moment(TypedDict):
+    """The figures at one time."""
+
+    t: float
+    probes: tuple[Probe, ...]
+    outflow: Mapping[str, float]
+    body: Extent | None
+    regions: Mapping[str, Extent]
+    surfaces: Mapping[str, Surface]
+    outputs: Mapping[str, float]
+
+
 class Rung(TypedDict):
     grid: tuple[int, ...]
     iterations: int
     seconds: float
 
 
-class Accuracy(TypedDict):
-    """Absolute bounds on the errors of the summary's figures. NaN stands for none."""
+class Bounds(TypedDict):
+    """Absolute bounds on the errors of the figures of one state. NaN stands for none."""
 
-    asked: float
-    reached: bool
     probes: tuple[float, ...]
     mean: float
     outflow: Mapping[str, float]
@@ -94,7 +115,14 @@ class Accuracy(TypedDict):
     conductances: NotRequired[Conductances]
     extrapolated: NotRequired[tuple[str, ...]]
     divergent: tuple[str, ...]
+    t: NotRequired[float]  # in time
+
+
+class Accuracy(Bounds):
+    asked: float
+    reached: bool
     rungs: tuple[Rung, ...]
+    history: NotRequired[tuple[Bounds, ...]]  # for each entry of the summary's
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -129,6 +157,14 @@ class Summary:
     surfaces: Mapping[str, Surface] = field(default_factory=dict)
     outputs: Mapping[str, float] = field(default_factory=dict)
     conductances: Conductances = field(default_factory=dict)
+    time: Time | None = None
+    history: tuple[Moment, ...] | None = None
+
+    def at_moment(self, moment: Moment) -> Self:
+        """With the figures and the time of an entry of its history."""
+        assert self.time
+        figures: dict[str, Any] = {key: each for key, each in moment.items() if key != "t"}
+        return replace(self, **figures, time={**self.time, "t": moment["t"]})
 
     @property
     def succeeded(self) -> bool:
@@ -158,3 +194,7 @@ class Solution(NamedTuple):
     gaps: Mapping[str, float] = {}  # as those of `Figures`
     spikes: frozenset[str] = frozenset()
     bends: tuple[float, ...] = ()  # with an accuracy: see `measure_bends`
+    frames: Frames | None = None  # u at the earlier times of the history
+    moments: tuple["Solution", ...] = ()  # the same times' figures, with no u
+    state: Mapping[str, Any] = {}  # what else a run in time needs to go on from it
+    noise: float = 0.0  # what its steps may have left, relative to the figures' scales

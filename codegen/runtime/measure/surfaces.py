@@ -59,6 +59,22 @@ def measure_pieces(solved: Solved, outflow: Outflows) -> dict[str, float]:
     return flows
 
 
+def measure_flows(solved: Solved, outflow: Outflows) -> dict[str, float]:
+    """Only the flow through each surface."""
+    model, flows = solved.grid.model, defaultdict(float, outflow.net)
+    for owner, pieces in enumerate(model.sides.values()):
+        if any(piece.surface not in outflow.net for piece in pieces):
+            for piece, patch in _side_patches(solved, outflow, owner):
+                flows[piece.surface] += patch.flow * (piece.surface not in outflow.net)
+    for name in (name for name in model.sheets if name not in outflow.net):
+        flows[name] = _sheet_flow(solved, read_faces(solved, outflow, name).flow)
+    return flows
+
+
+def _sheet_flow(solved: Solved, own: float) -> float:
+    return solved.grid.model.revolution * solved.grid.layout.world.sum(own)[0] + 0.0
+
+
 def _extreme(u: Array, points: Array, sign: int) -> tuple[Extreme, float]:
     """A parabola's top passes its highest point by a quarter of the fall to the third at most."""
     heights = np.fmax(sign * u, -np.inf)
@@ -140,7 +156,7 @@ def _inner_patches(solved: Solved, outflow: Outflows) -> Iterator[tuple[str, _Pa
             flow = outflow.net[name]
         else:
             u, points, areas, flow = read_faces(solved, outflow, name)
-            flow = grid.model.revolution * world.sum(flow)[0] + 0.0
+            flow = _sheet_flow(solved, flow)
         total, weight = world.sum(float(u @ areas), float(areas.sum()))
         ends = [u.argmin(), u.argmax()] if len(u) else []
         # A gap between two of them says that they are not neighbours.

@@ -11,6 +11,7 @@ from .summary import Accuracy, Solution, Summary, probe_name
 
 _DIGITS = 16  # that a double has after its first
 _PLAIN = range(-4, 6)  # the powers of ten that are written out, as by the format "g"
+_MOST_ROWS = 21  # of the history: --json and --history have it all
 _AT_SOURCE = " (a point source: truly infinite)"
 _ENDINGS = {
     "tolerance": "converged",
@@ -34,6 +35,9 @@ def format_summary(solution: Solution) -> str:
         (summary.method, f"{_ENDINGS[summary.stop]} after {work}, residual {summary.residual:.1e}"),
         ("time", "{setup:.3f} s set-up, {solve:.3f} s solve".format_map(summary.seconds)),
     ]
+    if time := summary.time:
+        steps = f"{counted(time['steps'], 'step')} ({time['rejected']:,} rejected)"
+        rows.append(("reached", f"t = {time['t']:.9g} in {steps}, balance {time['balance']:.1e}"))
     if summary.error:
         rows.append(("error", "max {max:.4e}, l2 {l2:.4e}".format_map(summary.error)))
     rows += _bounded_rows(summary, summary.accuracy) if summary.accuracy else _rows(solution)
@@ -41,7 +45,31 @@ def format_summary(solution: Solution) -> str:
         f"{summary.name}: grid {grid_text(summary.grid)}, "
         f"{counted(summary.unknowns, 'unknown')}, {ranks}, {counted(summary.threads, 'thread')}"
     )
-    return "\n".join([title, *(f"  {label:<10} {text}" for label, text in rows)])
+    lines = [title, *(f"  {label:<10} {text}" for label, text in rows)]
+    if len(table := history_rows(summary)) > 2:
+        widths = [max(map(len, column)) for column in zip(*table, strict=True)]
+        lines += ["  history", *("    " + "  ".join(map(str.rjust, row, widths)) for row in table)]
+    return "\n".join(lines)
+
+
+def history_rows(summary: Summary, most: int = _MOST_ROWS) -> list[tuple[str, ...]]:
+    """Headings, and then the probes, the mean and the outputs at evenly spread reports."""
+    entries, rows = summary.history or (), list[tuple[str, ...]]()
+    bounds = summary.accuracy.get("history", ()) if summary.accuracy else ()
+    for n in dict.fromkeys(
+        k * (len(entries) - 1) // (most - 1) for k in range(most * bool(entries))
+    ):
+        moment = summary.at_moment(entries[n])
+        known = list_bounds(moment, bounds[n]) if bounds else {}
+        shown = {
+            f.label.partition(":")[0]: with_bound(f.value, known[key])
+            if key in known
+            else f"{f.value:.6g}"
+            for key, f in list_figures(Measured.of(moment)).items()
+            if key.startswith(("u(", "outputs.")) or key == "mean"
+        }
+        rows += [("t", *shown)] * (not rows) + [(f"{entries[n]['t']:.6g}", *shown.values())]
+    return rows
 
 
 def _rows(solution: Solution) -> list[tuple[str, str]]:
@@ -75,6 +103,8 @@ def _rows(solution: Solution) -> list[tuple[str, str]]:
         f"{n} {flow:.6g}" for n, flow in flows if n in summary.surfaces or n not in SIDES or flow
     )
     rows.append(("outflow", ", ".join(shown)))
+    if totals := {n: s["total"] for n, s in summary.surfaces.items() if s.get("total")}:
+        rows.append(("total", ", ".join(f"{name} {total:.6g}" for name, total in totals.items())))
     for name, row in summary.conductances.items():
         text = ", ".join(f"{other} {value:.6g}" for other, value in row.items())
         rows.append(("conductance", f"into {name}, from a rise of {text}"))
@@ -110,7 +140,9 @@ def bounded_figures(summary: Summary, accuracy: Accuracy) -> Iterator[tuple[str,
     plain = {f"surfaces.{name}" for name in summary.outflow}
     for key, (label, kind, value, subject) in figures.items():
         idle = kind == "flow" and not value and key.removeprefix("outflow.") in SIDES
-        idle = idle or subject in plain
+        idle = (not value if kind == "total" else idle or subject in plain) or (
+            kind == "t" and not bounds.get(key)
+        )
         if key in bounds and not (idle or math.isnan(value)):
             text = with_bound(value, bounds[key])
             if key.startswith("max.") and (extent := extents.get(key.removeprefix("max."))):

@@ -50,6 +50,18 @@ class Vectors:
         arrays = map(self._rows, (out, weights, values))
         return float(self.kernels.multiply(*arrays, *self._block, self.threads))
 
+    def combine(self, weights: Array, arrays: Array) -> Array:
+        """The weighted sum of the first few of a stack of arrays, over the window."""
+        out = self.layout.empty()
+        self.kernels.combine(self._rows(out), weights, self._stack(arrays), self.threads)
+        return out
+
+    def follow(self, table: Array, at: Array) -> tuple[Array, Array]:
+        """The values and slopes of a curve, whose rows have a knot and the factors of a cubic."""
+        values, slopes = np.empty((2, *at.shape))
+        self.kernels.follow(values.ravel(), slopes.ravel(), table, at.ravel())
+        return values, slopes
+
     def add_multiple(self, out: Array, values: Array, factor: float) -> None:
         self.kernels.add_multiple(self._rows(out), self._rows(values), factor, *self._block)
 

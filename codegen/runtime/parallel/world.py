@@ -48,7 +48,7 @@ class World:
             type(requests[0]).Waitall(requests)
         return stack
 
-    def max(self, value: float) -> float:
+    def max(self, value: float | np.bool_) -> float:
         return float(value if self.size == 1 else np.max(self.gather(value)))
 
     def extremes(self, values: NDArray[Any]) -> tuple[float, float]:

@@ -57,6 +57,8 @@ def straight_lines(sample: Sampler, axis: int) -> list[float]:
     pieces = [piece for side in _sides_along(sample, axis) for piece in sample.model.side(*side)]
     ends = [sample.constant(end) for piece in pieces for end in piece.span or ()]
     data = [field for piece in pieces for field in (piece.value, piece.alpha) if field]
+    if time := sample.model.time:
+        data += [field for field in (sample.model.initial, time.capacity) if field]
     poles = [pole.at[axis] for _, pole in list_poles(sample) if axis in pole.axes]
     return inner_lines(sample, axis, [*sample.volume_fields, *data], *ends, *poles)
 
@@ -91,12 +93,17 @@ _Places = Iterator[tuple[float, float]]  # where, and within what distance
 
 
 def _reaction_layers(sample: Sampler, axis: int, lines: list[float], across: Rows) -> _Places:
-    """They are √(k / q) thick, judged at that very distance, since k may vanish on the line."""
+    """They are √(k / q) thick, judged at that very distance, since k may vanish on the line.
+
+    A time τ after a jump, c / τ acts as a q.
+    """
     model, (low, high) = sample.model, sample.model.domain[axis]
     offsets = (high - low) * np.r_[-_LAYER_DEPTHS, _LAYER_DEPTHS]
     for line in lines:
         near = offsets[(low < line + offsets) & (line + offsets < high)]
         k, q = (values_at(sample, f, axis, line + near, *across) for f in (model.k[axis], model.q))
+        if model.time:
+            q += values_at(sample, model.time.capacity, axis, line + near, *across) / model.lag
         depths, distances = np.sqrt(k / q), np.abs(near)[:, None]
         within = (depths <= distances) & (depths > 0)
         if within.any():
@@ -149,6 +156,7 @@ def _narrow_data(sample: Sampler, axis: int) -> _Places:
     for fine, count, narrow in ((False, _SCAN, _NARROW), (True, _FINE_SCAN, _FINE_NARROW)):
         along, across = _mesh(sample, count)[axis], _mesh(sample, _FINE_LINES if fine else _SCAN)
         scans = [(field, across) for field in model.coefficients.values()]
+        scans += [(model.initial, across)] if model.time and model.initial else []
         for normal, end in _sides_along(sample, axis):
             side = [
                 *points_on(normal, np.array(model.domain[normal][end]), *without(normal, across))

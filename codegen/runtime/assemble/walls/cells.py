@@ -115,7 +115,7 @@ class CellBody(Body):
         if model.body:
             walls[...] = tracer.on_mesh(model.body.number, points)
         fields = model.coefficients.values()
-        if not any(field.nonlinear for field in fields):
+        if not any(field.nonlinear or field.timed for field in fields):
             void = walls == 0
             for field in fields:
                 void &= void.any() and tracer.on_mesh(field.number, points) == 0
@@ -134,10 +134,9 @@ class CellBody(Body):
         """The walls that need no terminals. A picture of pores has millions of their faces."""
         for number, wall in enumerate(self._sample.model.walls.values(), 1):
             value = wall.value if wall.kind == "neumann" else None
-            plain = (
-                value and wall.rate is None and not (value.varies or value.jumps or value.nonlinear)
-            )
-            if value and plain and not self._sample.constant(value):
+            if not value or wall.rate or value.varies or value.jumps or value.nonlinear:
+                continue
+            if not self._sample.constant(value):
                 yield number
 
     def _faces(self, laws: Walls, walls: Array, met: Array, axis: int, sign: int) -> Terminals:

@@ -37,7 +37,7 @@ def cut_body(sample: Sampler, layout: Layout) -> Body:
     """Collective. Refuses a body that is empty, or whose edge lacks a condition."""
     walls = Walls(sample, sample.tracer.axes)
     body = CutBody(BoxPatch(walls, [*map(layout.positions, layout.axes)]), layout)
-    if not sample.model.nonlinear:  # it is large, and only another iterate needs it
+    if not (sample.model.nonlinear or sample.model.time):  # it is large, and then not needed again
         del body.patch
     return body
 
@@ -87,6 +87,8 @@ class CutBody(Body):
         self.unused = [name for name, area in self.areas.items() if not area]
 
     def around(self, sample: Sampler, *, nearby: bool) -> Body:
+        if not hasattr(self, "patch") or any(k.moves for k in sample.model.k):
+            return cut_body(sample, self._layout)
         patch = copy.copy(self.patch)
         patch.walls = Walls(sample, self._walls.axes)
         if nearby:

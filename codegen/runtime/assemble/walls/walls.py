@@ -122,7 +122,10 @@ class Walls:
         firm: Array = biot > _FIRM
         if (either := firm & (biot < _FIRM_ON_NODES)).any():
             firm[either] = ~self._along_nodes(pick(points, either))
-        if self.model.nonlinear:
+        if self.model.time:  # a film that follows t may come to resist at any moment
+            laws = enumerate(self.model.walls.values(), 1)
+            firm &= ~among(walls, [n for n, wall in laws if wall.alpha and wall.alpha.timed])
+        if self.model.nonlinear or self.model.time:
             firm = self.verdicts.setdefault(points.tobytes() + inner.tobytes(), firm) & (alpha > 0)
         return firm | np.isinf(alpha)
 

@@ -14,8 +14,8 @@ import numpy as np
 
 from ...errors import InputError
 from ...parallel.layout import Array
-from . import csv, npz, vtk
-from .shared import File, Header, Opened, foreign
+from . import csv, npz, pvd, vtk
+from .shared import FRAMES, File, Header, Opened, foreign
 
 
 class Format(NamedTuple):
@@ -25,6 +25,7 @@ class Format(NamedTuple):
     transposed: bool = False  # `write` takes the slabs transposed
     interleaved: bool = False  # it takes a slab of each field in turn
     blanks: bool = False  # its header lists the field OUTSIDE if u has NaN
+    has_frames: bool = False
 
 
 def _vtk(kind: str) -> Format:
@@ -33,7 +34,7 @@ def _vtk(kind: str) -> Format:
 
 
 FORMATS = {
-    ".npz": Format(rb"PK", npz.read, npz.write),
+    ".npz": Format(rb"PK", npz.read, npz.write, has_frames=True),
     ".vti": _vtk("ImageData"),
     ".vtr": _vtk("RectilinearGrid"),
     ".csv": Format(rb'[xXrR" ]+[,;\t]', csv.read, csv.write, interleaved=True),
@@ -46,6 +47,8 @@ _DAMAGE = (zipfile.BadZipFile, zlib.error, tokenize.TokenError, SyntaxError)
 @contextmanager
 def open_result(path: Path, field: str = "u") -> Iterator[Opened]:
     """The header and the slabs of a field. A bad file raises InputError, maybe only at its end."""
+    if path.suffix.lower() == pvd.SUFFIX:
+        path = pvd.read(path)[-1][1]
     try:
         file = path.open("rb")
     except OSError as error:
@@ -62,6 +65,15 @@ def open_result(path: Path, field: str = "u") -> Iterator[Opened]:
                 yield from slabs
 
         yield header, checked()
+
+
+def list_frames(path: Path) -> tuple[list[float], list[tuple[Path, str]]]:
+    """Their times, and the files and fields that hold them in turn. There may be none."""
+    if path.suffix.lower() == pvd.SUFFIX:
+        frames = pvd.read(path)
+        return [t for t, _ in frames], [(file, "u") for _, file in frames]
+    with open_result(path) as (header, _):
+        return [*header.times], [(path, FRAMES)] * bool(header.times)
 
 
 @contextmanager

@@ -1,5 +1,6 @@
-"""NumPy's archive of the coordinates, meta, u and any fluxes."""
+"""NumPy's archive of the coordinates, meta and u, and any fluxes and frames."""
 
+import math
 import zipfile
 from collections.abc import Iterator
 from typing import Any
@@ -8,18 +9,20 @@ import numpy as np
 
 from ...parallel.layout import Array
 from ...printing import strict_json
-from .shared import COORDINATES, File, Header, Opened, foreign, parse_meta, raw
+from .shared import COORDINATES, FRAMES, File, Header, Opened, foreign, parse_meta, raw
 
 
 def write(file: File, header: Header, slabs: Iterator[Array]) -> None:
     meta = np.array(strict_json(header.meta))
     with zipfile.ZipFile(file, "w") as archive:
-        for name, array in (*zip(COORDINATES, header.nodes, strict=False), ("meta", meta)):
+        times = [("t", np.array(header.times))] * bool(header.times)
+        for name, array in (*zip(COORDINATES, header.nodes, strict=False), ("meta", meta), *times):
             with archive.open(f"{name}.npy", "w") as member:
                 np.save(member, array, allow_pickle=False)
-        for name, values in header.by_field(slabs):
+        for name, values in (*header.by_field(slabs), *[(FRAMES, slabs)] * len(times)):
+            shape = (len(header.times), *header.shape) if name == FRAMES else header.shape
             with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
-                layout = {"descr": "<f8", "fortran_order": False, "shape": header.shape}
+                layout = {"descr": "<f8", "fortran_order": False, "shape": shape}
                 np.lib.format.write_array_header_1_0(member, layout)
                 member.writelines(map(raw, values))
 
@@ -36,14 +39,18 @@ def read(file: File, field: str) -> Opened:
     if missing:
         raise foreign(f"it has no {', '.join(missing)}")
     member = archive.open(f"{field}.npy")
-    shape, transposed, dtype = _npy_header(member)
+    stored, transposed, dtype = _npy_header(member)
+    times = _small_array(archive, "t", "f", 1).tolist() if {"t", FRAMES} <= {*names} else []
+    count, shape = (math.prod(stored[:1]), stored[1:]) if field == FRAMES else (1, stored)
+    if field == FRAMES and (transposed or count != len(times)):
+        raise foreign("its frames do not match its times")
     axes = [name for name in COORDINATES[: max(len(shape), 2)] if name in names]
     nodes = [_small_array(archive, name, "fiu", 1).astype(np.float64) for name in axes]
     if shape != (counts := tuple(map(len, nodes))) or dtype.kind not in "fiu":
         raise foreign(f"its {field} is {dtype} of shape {shape}, not real of shape {counts}")
-    fields = [name for name in names if name not in (*axes, "meta")]
-    header = Header(nodes, meta, fields, transposed)
-    return header, header.read_slabs(member, dtype, end=b"")
+    fields = [name for name in names if name not in (*axes, "meta", "t", FRAMES)]
+    header = Header(nodes, meta, fields, transposed, times)
+    return header, header.read_slabs(member, dtype, end=b"", count=count)
 
 
 def _npy_header(member: File) -> tuple[tuple[int, ...], bool, np.dtype[Any]]:

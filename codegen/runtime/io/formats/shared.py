@@ -16,6 +16,7 @@ File = IO[bytes]
 FORMAT = 1
 SLAB_NODES = 1 << 18  # 2 MiB: few messages, and no memory to speak of
 COORDINATES = "xyz"
+FRAMES = "frames"  # the field that holds u at each reporting time
 OUTSIDE = "vtkGhostType"  # VTK's name for the field that hides points
 
 
@@ -26,6 +27,7 @@ class Header(NamedTuple):
     meta: Mapping[str, Any]
     fields: Sequence[str]
     transposed: bool = False  # whether the file has the axes in reverse
+    times: Sequence[float] = ()  # of the frames, whose slabs follow those of the fields
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -42,10 +44,10 @@ class Header(NamedTuple):
             yield name, itertools.islice(slabs, len(self.slab_ranges()))
 
     def read_slabs(
-        self, file: File, dtype: np.dtype[Any], end: bytes, skip: int = 0
+        self, file: File, dtype: np.dtype[Any], end: bytes, skip: int = 0, count: int = 1
     ) -> Iterator[Array]:
-        """`skip` bytes of other fields lie between this one and `end`."""
-        for span in self.slab_ranges():
+        """`skip` bytes of other fields lie between the `count` frames of this one and `end`."""
+        for span in self.slab_ranges() * count:
             shape = len(span), *self.shape[1:]
             size = math.prod(shape) * dtype.itemsize
             if len(data := file.read(size)) < size:

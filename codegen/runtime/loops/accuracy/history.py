@@ -36,6 +36,7 @@ _MOST_GAIN = 25, 3  # by extrapolating, lest a fit be good by chance: any figure
 _INNER = 4  # the scale of the flows is at least one part in this many of what flows within the body
 _SIZE_ROUNDING = 1e-14  # of those
 _LEAST_JOINT = 0.01  # of the flow over the range of u: the noise in conductances is at least theirs
+_FADED = 0.05  # of their mean so far: flows that have died down are judged against this much
 _AT_NOISE = 10  # a bound within this factor of the noise will not shrink
 
 
@@ -84,7 +85,9 @@ class History:
             {name: estimate.value for name, estimate in estimates.items()},
             accuracy,
             worst=max(shares.values(), default=math.inf),
-            hopeless=enough and all(each.bound <= _AT_NOISE * each.noise for each in unmet),
+            hopeless=enough
+            and solution.noise <= _OTHER_NOISE
+            and all(each.bound <= _AT_NOISE * each.noise for each in unmet),
             notes=tuple(map(self._divergence_note, accuracy["divergent"])),
         )
 
@@ -92,12 +95,19 @@ class History:
         """Of the figures that must meet the accuracy."""
         summary = solution.summary
         if summary.outputs:
-            return {n: abs(each.value) for n, each in estimates.items() if n.startswith("outputs.")}
+            own = {n: abs(each.value) for n, each in estimates.items() if n.startswith("outputs.")}
+            return own | ({"t": summary.time["t"] - self._model.now} if summary.time else {})
         names = [*(probe_name(probe["at"]) for probe in summary.probes), "mean"]
         levels = {name: estimates[name] for name in names if not estimates[name].divergent}
         flows = {key: estimates[key] for key in map("outflow.{}".format, summary.outflow)}
         scales = dict.fromkeys(names, self._range_of_u(solution, levels))
         scales |= dict.fromkeys(flows, _largest(flows.values()) or solution.flow or 0.0)
+        if summary.time:
+            least, duration = _FADED * (solution.flow or 0.0), summary.time["t"] - self._model.now
+            totals = {name: each for name, each in estimates.items() if name.startswith("total.")}
+            scales |= dict.fromkeys(flows, max(_largest(flows.values()), least))
+            scales |= dict.fromkeys(totals, max(_largest(totals.values()), least * duration))
+            scales["t"] = duration
         entries = {
             name: each for name, each in estimates.items() if name.startswith("conductances.")
         }
@@ -144,19 +154,27 @@ class History:
         volume = summary.body["volume"] if summary.body else math.nan
         section = volume / float(max(nodes[-1] - nodes[0] for nodes in solution.nodes))
 
+        duration = names.get("t", 0) - self._model.now
+        last = summary.history[-1]["t"] if summary.history else math.nan
+        ends_itself = last == names.get("t") and self._model.timing.until is not None
+
         def pick(name: str, of_u: float, of_flow: float, cells: int = max(summary.grid)) -> float:
             """A flux is a difference across one of the `cells`, so noise weighs more in it."""
             if name.startswith("conductances."):
                 return joint * (1 if cells == 1 else _OTHER_NOISE)
-            if name.startswith("flux("):
-                return of_flow / section * cells
+            if name.startswith("flux("):  # the errors of steps in time are smooth
+                return of_flow / section * (1 if summary.time else cells)
+            if name == "t":
+                return duration * of_u / (solution.variation or math.inf) * ends_itself
+            if name.startswith("total."):
+                return duration * of_flow
             return of_flow if _is_flow(name) else of_u
 
         if solution.flow is None and summary.converged and not (summary.unresolved or joint):
             errors = solution.variation + rounding, max(map(abs, summary.outflow.values()))
             return {n: _Estimate(names[n], pick(n, *errors), pick(n, *errors)) for n in names}
         tracked = summary.method == "multigrid" and not summary.nonlinear
-        left = _MULTIGRID_NOISE if tracked else _OTHER_NOISE
+        left = max(_MULTIGRID_NOISE if tracked else _OTHER_NOISE, solution.noise)
         noises, found = (left * solution.variation + rounding, left * flow), {}
         largest = max(*map(abs, summary.outflow.values()), flow / _INNER)
         limits = {}
@@ -165,7 +183,8 @@ class History:
             found[name], limits[name] = self._estimate(name, pick(name, *noises), scale)
         # The flows are extrapolated all or none, which keeps their balance; so are conductances.
         groups = [
-            [n for n in names if n.startswith(kind)] for kind in ("outflow.", "conductances.")
+            [n for n in names if n.startswith(kind)]
+            for kind in ("outflow.", "conductances.", "total.")
         ]
         for group in (*groups, *([n] for n in names if not any(n in each for each in groups))):
             if _widest(limits[name] for name in group) < _widest(found[name] for name in group):
@@ -184,7 +203,7 @@ class History:
             return estimates[name].bound if estimates[name].bound < math.inf else math.nan
 
         summary, own = self._summaries[-1], self._last
-        return Accuracy(
+        accuracy = Accuracy(
             asked=self._asked,
             reached=reached,
             probes=tuple(bound(probe_name(probe["at"])) for probe in summary.probes),
@@ -202,7 +221,7 @@ class History:
                 for name in summary.regions
             },
             surfaces={
-                name: {part: bound(key) for part, key in surface_keys(name).items()}
+                name: {part: bound(key) for part, key in surface_keys(name).items() if key in own}
                 for name in summary.surfaces
             },
             outputs={name: bound(f"outputs.{name}") for name in summary.outputs},
@@ -218,6 +237,7 @@ class History:
                 for each in self._summaries
             ),
         )
+        return {**accuracy, "t": bound("t")} if summary.time else accuracy
 
     def _series(self, name: str) -> Series:
         known = {
@@ -258,6 +278,7 @@ class History:
         reason = self._outlook.infinite.get(name, f"on the last grids it was {seen}")
         label = (
             name.replace("outflow.", "the outflow through ")
+            .replace("total.", "the total through ")
             .replace("regions.", "the mean in ")
             .replace("outputs.", "the output ")
         )

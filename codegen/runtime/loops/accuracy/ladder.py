@@ -7,20 +7,22 @@ from dataclasses import replace
 from ...assemble.grading.axes import find_rulers, survey_sampler
 from ...errors import GridLimit, InputError
 from ...linear.monitor import Watcher
-from ...measure.listing import with_figures
-from ...measure.summary import Solution
+from ...measure.summary import Solution, Summary
 from ...options import Settings
 from ...plan import Plan
 from ...printing import grid_text
 from .bounds import SECOND_ORDER
 from .grids import first_grids, next_multiples
-from .history import Assessment, History
+from .moments import Histories
 from .outlook import find_outlook
 
 SolveRung = Callable[[Plan, Solution | None], Solution]
 
 # Intervals along every axis, or along one, below which a refusal may be the grid's fault.
 _FINE, _LONG = 200, 1600
+_FEW_RUNS = (
+    4  # the multiple of the first grid from which a run in time is believed, since it is slow
+)
 _COARSE_FAULTS = "divergence", "stagnation"  # so may these endings
 
 
@@ -35,21 +37,29 @@ def climb(
     assert settings.accuracy is not None
     asked, sample = settings.accuracy, survey_sampler(plan.model, plan.formulas())
     rulers = find_rulers(sample)
-    if plan.model.nonlinear and any(grading.auto for grading in plan.model.gradings):
+    if (
+        plan.model.nonlinear
+        and not plan.course
+        and any(grading.auto for grading in plan.model.gradings)
+    ):
         from ..nonlinear.grading import grade_by_solution
 
         rulers = grade_by_solution(plan, rulers)
     outlook, grids = find_outlook(sample), first_grids(sample, rulers, settings)
-    history, limit = History(asked, outlook, plan.model), settings.max_nodes or math.inf
+    history, limit = Histories(asked, outlook, plan.model), settings.max_nodes or math.inf
     best, multiple, suited = None, 1, False
     while True:
         name = grid_text(grid := grids.at(multiple))
         finest = math.prod(grids.at(2 * multiple)) > limit
         decisive = min(grid) >= _FINE or max(grid) >= _LONG or finest
+        decisive = decisive or bool(plan.course and multiple >= _FEW_RUNS)
         try:
             if _nodes(grid) > limit:
                 raise GridLimit(f"the grid {name} has more nodes than --max-nodes, {limit:,}")
-            solution = solve(plan._replace(intervals=grid, rulers=grids.rulers), best)
+            course = plan.course and plan.course.refined(asked, multiple)
+            solution = solve(
+                plan._replace(intervals=grid, rulers=grids.rulers, course=course), best
+            )
         except (GridLimit, MemoryError) as error:
             if best is None or (isinstance(error, MemoryError) and plan.world.size > 1):
                 raise
@@ -60,14 +70,14 @@ def climb(
                 raise
             solution = None
         if solution is None or (solution.summary.stop in _COARSE_FAULTS and not decisive):
-            history, best, multiple = History(asked, outlook, plan.model), None, 2 * multiple
+            history, best, multiple = Histories(asked, outlook, plan.model), None, 2 * multiple
             continue
         if not solution.summary.converged:
-            best = best or _with_bounds(solution, history.add(solution, multiple))
+            best = best or _with_bounds(solution, history.add(solution, multiple)[0])
             return _cut_short(best, f"the solve on {name} did not end ({solution.summary.stop})")
 
-        assessment = history.add(solution, multiple)
-        best = _with_bounds(solution, assessment)
+        summary, assessment = history.add(solution, multiple)
+        best = _with_bounds(solution, summary)
         watcher.rung(grid, solution.summary.iterations, assessment.worst)
         if assessment.accuracy["reached"]:
             return best
@@ -90,14 +100,10 @@ def _nodes(grid: tuple[int, ...]) -> int:
     return math.prod(n + 1 for n in grid)
 
 
-def _with_bounds(solution: Solution, assessment: Assessment) -> Solution:
+def _with_bounds(solution: Solution, summary: Summary) -> Solution:
     """With its own copy of u, which lets go of all the other arrays of its solve."""
-    summary = with_figures(solution.summary, assessment.values)
-    notes = (*summary.notes, *assessment.notes)
-    return solution._replace(
-        block=solution.block._replace(values=solution.block.values.copy()),
-        summary=replace(summary, accuracy=assessment.accuracy, notes=notes),
-    )
+    block = solution.block._replace(values=solution.block.values.copy())
+    return solution._replace(block=block, summary=summary, moments=())
 
 
 def _cut_short(best: Solution, reason: str) -> Solution:

@@ -41,6 +41,12 @@ def find_outlook(sample: Sampler) -> Outlook:
     aslant = [each for each in sample.model.sheets.values() if sample.tracer.oblique(each.area)]
     cut = cut or not all(sheet.holds for sheet in aslant)
     kinked = any(not use.jumps for f in sample.model.coefficients.values() for use in f.uses)
+    if (
+        time := sample.model.time
+    ):  # a front of melting, or a jump in u or c, lies anywhere in a cell
+        rough = any(sample.tracer.oblique(f) for f in (time.capacity, sample.model.initial) if f)
+        kinked = kinked or rough or any(store.melts for store in time.stores)
+        kinked = kinked or any(field.moves for field in (*sample.model.k, *sample.model.drives))
     slow, contact = _at_contacts(sample)
     best = FIRST_ORDER if cut or kinked or contact else SECOND_ORDER
     best = min([best, *(max(2**pole.order, _SLOWEST) for _, pole in list_poles(sample))])
@@ -56,6 +62,8 @@ def _varying_axes(sample: Sampler) -> set[int]:
     if model.sources or any(len(pieces) > 1 for pieces in model.sides.values()):
         return {*range(len(model.domain))}
     fields = [*sample.volume_fields, *model.regions.values(), model.exact]
+    fields += [model.time.capacity, model.initial, model.time.steady] if model.time else []
+    fields += [store.weight for store in model.time.stores] if model.time else []
     fields += [field for piece in model.pieces for field in (piece.value, piece.alpha)]
     radial = {0} if model.axisymmetric else set()  # its volumes have an error of their own
     return {axis for field in fields if field for axis in field.axes} | radial
@@ -95,13 +103,13 @@ def _thinnest_layer(sample: Sampler) -> float:
 def _find_infinite(sample: Sampler) -> dict[str, str]:
     """Refining alone would miss some: two infinite flows of opposite sign pass for a limit."""
     model = sample.model
-    found: dict[str, str] = {}
+    found, kinds = dict[str, str](), ("outflow", "total")
     for corner in rectangle_corners(sample):
         if corner.size == 0:
             reason = (
                 f"the fixed values jump at {model.point(*corner.at)}, where the flow is infinite"
             )
-            found |= {f"outflow.{side}": reason for side in corner.sides}
+            found |= {f"{kind}.{side}": reason for side in corner.sides for kind in kinds}
     close = [axis.close for axis in sample.tracer.axes]
     sources = [sample.formulas.resolve(source) for source in model.sources]
     for probe in model.probes:

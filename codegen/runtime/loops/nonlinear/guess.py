@@ -39,8 +39,10 @@ _FRINGE = 0.01
 class NonlinearLoop(NonlinearIteration):
     """The iteration of a plan, which can find its own first guess."""
 
+    nonlinear, record = True, None
+
     def __init__(self, plan: Plan) -> None:
-        super().__init__(_assemble_anywhere(plan), plan.method)
+        super().__init__(assemble_anywhere(plan), plan.method)
         self._plan, self._may_floor = plan, "k_floor" in plan.model.arguments["sample"]
         self._first: Array | float = 0.0  # the first guess, if a floor may be tried from it
         self._refusal: InputError | None = None  # if the formulas hold at no guess
@@ -116,7 +118,7 @@ class NonlinearLoop(NonlinearIteration):
         return self._layout.world.max(k.max(where=counted, initial=0)) or 1.0
 
 
-def _assemble_anywhere(plan: Plan) -> Assembly:
+def assemble_anywhere(plan: Plan) -> Assembly:
     """Linearised around any uniform u at which the formulas hold, if need be with a floor."""
     model, errors = plan.model, []
     pieces = sorted(model.pieces, key=lambda piece: piece.surface not in model.walls)

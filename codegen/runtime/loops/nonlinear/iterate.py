@@ -13,12 +13,13 @@ from ...parallel.layout import Array
 _BEYOND = 3  # nodes past a wall, up to which u is continued: as far as a cut box's formulas look
 
 
-def make_iterate(assembly: Assembly, u: Array | float) -> Iterate:
-    """The nodes that are not free take their values from the assembly. Collective."""
+def make_iterate(assembly: Assembly, u: Array | float, *, impose: bool = True) -> Iterate:
+    """The nodes that are not free take their values from the assembly, if asked. Collective."""
     grid, layout = assembly.grid, assembly.grid.layout
     window, bounds = layout.zeros(), (-np.inf, np.inf)
     window[layout.owned] = u
-    assembly.network.impose(window)
+    if impose:
+        assembly.network.impose(window)
     if grid.layout.world.max(not grid.body.active[layout.owned].all()):
         bounds = _continue_beyond_walls(assembly, window)
     Exchange(layout, layout, np.float64, depth=layout.ghost)(window, window)

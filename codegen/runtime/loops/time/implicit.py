@@ -1,0 +1,101 @@
+"""Solving K + C / dt, again and again, each time only as closely as the step needs."""
+
+import functools
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from ...linear.conjugate_gradients import ConjugateGradients
+from ...linear.equation import CONVERGED, Answer, Equation
+from ...linear.monitor import Monitor
+from ...linear.multigrid.direct import is_tiny
+from ...linear.solver import LinearSolver, prepare
+from ...network import Network
+from ...parallel.layout import Array
+
+_STALE = 1.5  # the factor by which the ground may change before the method is set up anew
+# How far a solve reduces the residual of its guess, at least: if multigrid's last step shows the
+# error that is left, and if nothing does.
+_REDUCTION = 1e-7, 0.1
+
+
+class Implicit:
+    """It keeps the network of the last solve, and a method for as long as that suits."""
+
+    _network: Network
+    _basis: Array  # the ground for which the method was set up
+
+    def __init__(self, method: str, direct: bool) -> None:
+        self._name, self._direct = method, direct
+        self._made_from: tuple[object, object, float] = None, None, 0.0
+        self._solver: LinearSolver | None = None
+        self._pace = 0  # the iterations of the method's first solve
+        self._leak = 0.0  # the flow that a rise of 1 at all the free nodes drives
+
+    def solve(
+        self,
+        plain: Network,
+        capacity: Array,
+        dt: float,
+        b: Array,
+        guess: Array,
+        allowed: float,
+        tol: float,
+        monitor: Monitor,
+    ) -> Answer:
+        """To an error of `allowed` in u, or if that is 0 to the tolerance. Its u is one part."""
+        solver, own = self._prepare(plain, capacity, dt), monitor.aside()
+        network, owned = solver.network, plain.layout.owned
+        equation, stop = Equation(network, b, guess[owned]), "tolerance"
+        residual = equation.refresh()
+        equation.b_norm = 2 * residual.norm  # any other than the residual's, which means w = 0
+        if not math.isfinite(residual.norm):
+            return equation.conclude("divergence", "u is too large for a double")
+        rough = isinstance(solver.method, ConjugateGradients)
+        if isinstance(solver.method, ConjugateGradients) and residual.norm > residual.floor:
+            if shown := bool(allowed) and self._name == "multigrid":
+                equation.allowed = allowed
+            stop = solver.method.reduce(equation, _REDUCTION[shown] * residual.norm, own)
+            self._pace = self._pace or own.iterations
+            if own.iterations > 2 * self._pace + 2:  # K has left its preconditioner behind
+                self._solver = None
+        answer = None
+        if stop in CONVERGED and not (rough and allowed):
+            answer = solver.solve(b, equation.w[owned], tol, own)
+            equation.w[...], stop = functools.reduce(np.add, answer.parts), answer.stop
+            equation.refresh()
+        monitor.iterations += own.iterations
+        if self._leak > 0:  # what is left of the residual then adds up to 0, and no heat is lost
+            np.add(
+                equation.w,
+                plain.layout.total(equation.r) / self._leak,
+                equation.w,
+                where=plain.free,
+            )
+        ended = equation.conclude(stop)
+        return answer._replace(parts=ended.parts) if answer else ended
+
+    def _prepare(self, plain: Network, capacity: Array, dt: float) -> LinearSolver:
+        layout, (old, held, step) = plain.layout, self._made_from
+        if not (plain is old and capacity is held and dt == step):
+            ground = np.divide(capacity, dt, layout.empty())
+            ground += plain.ground
+            self._network, self._made_from = replace(plain, ground=ground), (plain, capacity, dt)
+            gains = layout.zeros()
+            self._network.stencil.subtract_product(np.add(plain.free, 0.0, layout.empty()), gains)
+            self._leak = -layout.total(gains)
+            if self._solver and self._is_stale(self._solver.network.free, ground):
+                self._solver = None
+        if not self._solver:
+            direct = self._direct and self._name == "multigrid" and is_tiny(plain)
+            self._solver, self._pace = prepare(self._network, self._name, direct=direct), 0
+            self._basis = np.asarray(self._network.ground)
+        self._solver = self._solver._replace(network=self._network)
+        return self._solver
+
+    def _is_stale(self, free: Array, ground: Array) -> bool:
+        network = self._network
+        differs = (ground > _STALE * self._basis) | (self._basis > _STALE * ground)
+        differs = (differs & free) | (free != network.free)
+        return self._name == "mr" or bool(network.layout.world.max(differs.any()))

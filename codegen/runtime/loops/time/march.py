@@ -1,0 +1,294 @@
+"""A run in time: choosing its steps, landing on its breaks and reports, and ending it."""
+
+import math
+from collections.abc import Iterator, Mapping
+from itertools import pairwise
+
+import numpy as np
+
+from ...assemble.assembly import Assembly
+from ...course import margin
+from ...errors import InputError
+from ...linear.equation import Answer, Start, write_start
+from ...linear.monitor import Monitor
+from ...measure.measures import Figures
+from ...parallel.layout import Array
+from ...plan import Plan
+from ..loop import Loop, Record
+from .implicit import Implicit
+from .log import Log
+from .pace import Pace
+from .stage import Balanced, Stages
+from .start import assemble_first, first_state, first_values, stored_values
+from .stepper import State, Stepper, Unsolved
+
+_STRETCH = 1.05  # a step may be so much longer, to land
+_INSTANT = 1e-5  # of the step to come: the first try at a step of Euler's, after a break
+_JOLTS, _SHORTER = 8, 0.01  # how many tries there are, and how much shorter each is
+_ALIKE = 0.05  # of their rates of storing: two such steps that differ by less have missed nothing
+_STILL = 0.01  # of the error allowed: the mean by which such a step may move u
+_FIRST_MOVE = 0.2  # of the range of u: what the first step after a break aims to move any node
+_FORESEEN = 0.01  # of the range that a rejected step reached: errors far below it do not matter
+_FRONT = 0.08  # of the fall of u over a cell at a melting front: an error that the grid has anyway
+_FIXED_TOL = 1e-3  # a fixed step is divided, right after a break, to keep its error below this
+_NOISE = 1e-13  # of u
+_VANISHED, _FAILURES, _HUGE = 1e-13, 40, 1e100  # of the time elapsed; in a row; of u
+_LOCATED, _SEARCHES = 1e-6, 40  # of its change over the step: how closely `until` is met
+_APPROACH = 1.5  # times the step at which, at its present rate, `until` would come to hold
+_CREEP = 0.5  # of the last step: the least to which that shortens the next
+
+
+class _Ended(Exception):
+    """The run can go no further."""
+
+    def __init__(self, stop: str, *notes: str) -> None:
+        self.stop, self.notes = stop, notes
+
+
+class TimeLoop:
+    record: Record | None = None
+
+    def __init__(self, plan: Plan) -> None:
+        assert plan.course and plan.model.time
+        self._plan, self._course, self._time = plan, plan.course, plan.model.time
+        self.assembly: Assembly = assemble_first(plan)
+        self.nonlinear = plan.model.nonlinear or len(self._time.stores) > 1
+        self._pace = Pace(steady=not any(store.melts for store in self._time.stores))
+        self._foreseen, self._break = 0.0, plan.course.start
+        self._margin = -math.inf  # that of `until`, at the last step
+
+    @property
+    def steps(self) -> int:
+        return self._stages.count
+
+    def raised(self, offsets: Mapping[str, float]) -> Loop:
+        raise NotImplementedError("conductors float within each stage")
+
+    def start_from(self, u: Start | None) -> None:
+        plan, grid = self._plan, self.assembly.grid
+        if u is None:
+            values, mixed = first_values(plan, grid)
+        else:
+            write_start(u, block := grid.layout.empty()[grid.layout.owned])
+            values, mixed = stored_values(grid, block, self._course.before), None
+        self._heat, first, self._notes = first_state(self.assembly, values, mixed)
+        self._stages = Stages(self._heat, Implicit(plan.method, plan.direct), self.assembly)
+        self._log = Log(plan, self._course, self._heat, first)
+        self._state, self._t = State(0.0, first, self._log.ledger), self._course.start
+        self._log.low, self._log.high = self._range(first)
+
+    def solve(self, tol: float, monitor: Monitor) -> Answer:
+        self._stepper = Stepper(self._stages, self._state.now, tol, monitor)
+        try:
+            if monitor.stop:
+                raise _Ended(monitor.stop)
+            for low, high in pairwise((self._course.start, *self._course.breaks, self._course.end)):
+                self._march(float(low), float(high), monitor)
+        except _Ended as end:
+            return self._conclude(end.stop, *end.notes)
+        if self._time.until is not None:
+            self._notes.append(f"{self._time.place}.until: did not come to hold before the end")
+        return self._conclude("")
+
+    def _conclude(self, stop: str, *notes: str) -> Answer:
+        """With no `stop`, the run is over, and ends as its last solve did."""
+        now = self._state.now
+        self.assembly = now.as_steady()
+        self.record = self._log.record(self._state, self._t, not stop)
+        rounded = () if stop else now.answer.notes
+        answer = now.answer._replace(parts=[now.levels[0]], notes=(*self._notes, *notes, *rounded))
+        return answer._replace(stop=stop or answer.stop)
+
+    def _march(self, low: float, high: float, monitor: Monitor) -> None:
+        """From one break to the next."""
+        first, last, self._break = low + margin(low), high - margin(high), low
+        if self._time.stepwise:  # all the stages then share one assembly
+            first = last = (low + high) / 2
+        self._stepper.clock = lambda elapsed: min(max(low + elapsed, first), last)
+        for number, (goal, reports) in enumerate(self._landings(low, high)):
+            if not number:
+                self._restart(goal - low)
+            while self._t < goal:
+                before = self._state
+                self._step(goal, reports or goal == self._course.end, fresh=not number)
+                self._log.steps += self._t == goal or not self._course.step
+                self._watch(before)
+                if reports and self._t == goal:
+                    self._report()
+                if self._t < self._course.end:
+                    snapshot = lambda: self._conclude("checkpoint")  # noqa: E731
+                    monitor.pause(snapshot, self._t, self._course.end, self._log.steps)
+                if monitor.stop:
+                    raise _Ended(monitor.stop)
+
+    def _landings(self, low: float, high: float) -> Iterator[tuple[float, bool]]:
+        """The times after one break up to the next, and whether each is reported."""
+        course, t = self._course, low
+        reports, peaks = (
+            each[each.searchsorted(low, "right") : each.searchsorted(high, "right")].tolist()
+            for each in (course.reports, course.peaks)
+        )
+        for goal in sorted({*reports, *peaks, high}):
+            while step := course.step:
+                t = course.origin + step * (math.floor((t - course.origin) / step + _INSTANT) + 1)
+                if t > goal - _INSTANT * step:
+                    break
+                yield t, False
+            yield (t := goal), goal in course.reports
+
+    def _report(self) -> None:
+        self._state = self._state._replace(ledger=self._state.ledger.close())
+        self._log.report(self._state, self._t)
+
+    def _restart(self, gap: float) -> None:
+        """Two instants of Euler's: one takes up the jump, and one shows the slopes after it."""
+        old = self._state._replace(elapsed=0.0)
+        starts, dt = self._t == self._course.start, _INSTANT * min(self._pace.h, gap)
+        for tries in range(1, _JOLTS + 1):
+            try:
+                new = self._stepper.jolt(first := self._stepper.jolt(old, dt), dt)
+            except (InputError, Unsolved) as error:
+                if isinstance(error, InputError) and starts:
+                    raise
+                self._give_up(error, hopeless=tries == _JOLTS)
+            else:
+                if tries == _JOLTS or self._is_instant(first.now, new.now, dt):
+                    break
+            dt *= _SHORTER
+        self._state, (low, high) = new, self._range(new.now)
+        self._log.low, self._log.high = low, high
+        # The slopes are good for no longer a step than this, since they come from rounded values.
+        self._pace.restart(dt / _INSTANT)
+        fastest = self._largest(new.now.assembly.network.clear(new.now.slopes[0].copy()))
+        if 0 < dt * fastest < _STILL * (high - low):  # the range is then not just these steps' own
+            self._pace.h = min(self._pace.h, _FIRST_MOVE * (high - low) / fastest)
+        figures = self._log.note_step(new, self._t)
+        if starts and not self._course.before:
+            self._log.write_row(figures)
+            if self._t in self._course.reports:
+                self._report()
+        self._margin = self._log.margin(figures)
+        if self._margin >= 0:
+            raise _Ended("", *[f"{self._time.place}.until: holds from the start"] * starts)
+
+    def _is_instant(self, first: Balanced, second: Balanced, dt: float) -> bool:
+        """Whether two steps of Euler's have stored heat alike, or next to none."""
+        network, heat = second.assembly.network, self._heat
+        capacity = heat.capacity(second.weights, heat.read(second.levels[0], second.spread))
+        parts = first.storing(), second.storing() - first.storing(), capacity
+        rate, change, whole = (network.layout.total(network.clear(np.abs(x))) for x in parts)
+        return change <= _ALIKE * rate or dt * rate <= _STILL * self._allowed(second) * whole
+
+    def _step(self, goal: float, exact: bool, fresh: bool) -> None:
+        """One step towards the goal, however many attempts it takes."""
+        state, course, cause = self._state, self._course, None
+        left = goal - self._break - state.elapsed
+        for failures in range(_FAILURES + 1):
+            self._log.rejected += bool(failures)
+            lands = _STRETCH * self._pace.h >= left
+            h = left if lands else min(self._pace.h, left / 2)
+            if (not lands and h <= _VANISHED * state.elapsed) or failures == _FAILURES:
+                self._give_up(cause, hopeless=True)
+            try:
+                allowed = self._allowed(state.now, state.now)
+                now, errors = self._stepper.attempt(state, h, allowed, lands and exact)
+                excess = self._largest(errors) / (self._allowed(now, state.now) or math.ulp(0))
+            except (InputError, Unsolved) as error:
+                self._give_up(cause := error, hopeless=False)
+                self._pace.fail(h)
+                continue
+            if course.step:
+                excess *= fresh * course.tol / max(_FIXED_TOL, course.tol)
+            if excess <= 1:
+                break
+            low, high = self._range(now)
+            self._foreseen = max(self._foreseen, _FORESEEN * (high - low) * (high - low < _HUGE))
+            self._pace.fail(h, excess if excess > 1 else math.inf)
+        self._pace.take(h, excess)
+        self._state = self._stepper.accept(state, h, now)
+        self._t = (
+            goal if lands else min(self._break + self._state.elapsed, np.nextafter(goal, -math.inf))
+        )
+        self._log.low, self._log.high = self._range(now)
+        if self._log.high - self._log.low > _HUGE:
+            self._give_up(None, hopeless=True)
+
+    def _watch(self, before: State) -> None:
+        """After a step: write its row, and end within it if `until` has come to hold."""
+        figures, h = self._log.note_step(self._state, self._t), self._state.elapsed - before.elapsed
+        margin, earlier = self._log.margin(figures), self._margin
+        if margin >= 0:
+            self._log.write_row(self._locate(before, h, earlier, margin) or figures)
+            raise _Ended("")
+        self._log.write_row(figures)
+        if margin > earlier > -math.inf and not self._course.step:  # it may hold only for a moment
+            self._pace.h = min(
+                self._pace.h, h * max(_APPROACH * margin / (earlier - margin), _CREEP)
+            )
+        self._margin = margin
+
+    def _locate(self, before: State, h: float, below: float, above: float) -> Figures | None:
+        """Take the last step again, to where `until` just holds, by the Illinois rule."""
+        below = max(below, -above / _LOCATED)
+        near, ends, found = _LOCATED * (above - below), [0.0, h], None
+        misses, last, allowed = (
+            [below - near / 2, above - near / 2],
+            None,
+            self._allowed(before.now),
+        )
+        for _ in range(_SEARCHES):
+            h = min(ends[0] + (ends[1] - ends[0]) * misses[0] / (misses[0] - misses[1]), ends[1])
+            try:
+                now = self._stepper.attempt(before, h, allowed, True)[0]
+            except (InputError, Unsolved):
+                break
+            state, t = self._stepper.accept(before, h, now), self._break + before.elapsed + h
+            margin = self._log.margin(figures := self._log.note_step(state, t))
+            if holds := margin >= 0:
+                self._state, self._t, found = state, t, figures
+            if (holds and margin <= near) or ends[1] - ends[0] <= _LOCATED * h:
+                break
+            misses[not holds] /= 1 + (holds == last)
+            ends[holds], misses[holds], last = h, max(margin, below) - near / 2, holds
+        return found
+
+    def _give_up(self, error: Exception | None, hopeless: bool) -> None:
+        """Ends the run if it must. A shorter step may avoid any fault but an interruption."""
+        if isinstance(error, Unsolved) and error.stop in ("interrupted", "max-iter"):
+            raise _Ended(error.stop)
+        if not hopeless:
+            return
+        now = self._state.now
+        size, rate = (self._largest(x * self._heat.in_body) for x in (now.levels[0], now.slopes[0]))
+        cause = f"u blows up: its size is {size:.3g}, and it changes by {rate:.3g} in unit time"
+        if (
+            error
+            and "too large" not in str(error)
+            and not rate * self._state.elapsed > size / _INSTANT
+        ):
+            cause = str(error)
+        raise _Ended(
+            "divergence", f"the steps shrink to nothing at t = {self._t:.9g}, since {cause}"
+        )
+
+    def _range(self, now: Balanced) -> tuple[float, float]:
+        """Of u over the run so far, and this state."""
+        low, high = self._heat.extremes(now.levels[0])
+        return min(low, self._log.low), max(high, self._log.high)
+
+    def _allowed(self, now: Balanced, before: Balanced | None = None) -> float:
+        """The error in u of a step to this state."""
+        (low, high), u = self._range(now), now.levels[0]
+        allowed = max(self._course.tol * max(high - low, self._foreseen), _NOISE * max(high, -low))
+        for number, melt in self._heat.melts.items() if before else ():
+            assert before
+            parts = now.levels[number], before.levels[number]
+            front = (np.maximum(*parts) > 0) & (np.minimum(*parts) < 1) & (now.weights[number] > 0)
+            fall = self._largest(self._heat.spread(u, steepest=True) * front)
+            allowed = max(allowed, _FRONT * fall * min(fall / melt.width, 1) ** 2)
+        return allowed
+
+    def _largest(self, values: Array) -> float:
+        layout = self.assembly.grid.layout
+        own = values[layout.owned]
+        return layout.world.max(float(max(own.max(initial=0), -own.min(initial=0))))
