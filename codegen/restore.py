@@ -5,7 +5,7 @@ at the other unknowns: those beyond a wall, and those on the sides of a grid of 
 """
 
 from pathlib import Path
-from typing import NamedTuple, cast
+from typing import TYPE_CHECKING, NamedTuple, cast
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -30,6 +30,9 @@ from pfdgen.runtime.plan import Plan, make_plan
 from pfdgen.toolchain import build_folder
 from pfdgen.toolchain.cache import cache_directory
 from pfdgen.toolchain.files import digest
+
+if TYPE_CHECKING:
+    from pfdgen.spec import Problem
 
 _EVEN = 1e-9  # of an axis: nodes that are so nearly even were even before they were stored
 _ROUNDS, _SETTLED = 20, 1e-10  # of linearising around u, and the last change as a part of u
@@ -117,10 +120,8 @@ def _floating_values(result: Result, plan: Plan) -> dict[str, float]:
 
 def _build(result: Result, beside: Path) -> Path:
     # These import sympy, which a fresh result does not need.
-    from pfdgen.emit.sources import emit_sources
     from pfdgen.spec.data import DataStore
     from pfdgen.spec.reader import parse_spec
-    from pfdgen.symbolic import derive_scheme
 
     try:
         problem = parse_spec(result.spec, "result", "spec", DataStore(beside))
@@ -129,9 +130,17 @@ def _build(result: Result, beside: Path) -> Path:
         raise InputError(
             f"cannot read the spec stored in the result: {error}{hint * bool(result.data)}"
         ) from error
+    return build_problem(problem)[1]
+
+
+def build_problem(problem: "Problem") -> tuple[Path, Path]:
+    """Its solver's folder in the cache, and the build there."""
+    from pfdgen.emit.sources import emit_sources
+    from pfdgen.symbolic import derive_scheme
+
     sources = emit_sources(derive_scheme(problem))
     folder = cache_directory() / "solvers" / digest(sources.visible["problem.json"]) / problem.name
-    return build_folder(folder, sources.visible, sources.modules, sources.data)
+    return folder, build_folder(folder, sources.visible, sources.modules, sources.data)
 
 
 def _fill_in(assembly: Assembly, stored: Array) -> Array:

@@ -1,11 +1,13 @@
 """A solution with its summary, fresh from a solver or read from a file."""
 
 import io
+import math
 import os
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from numbers import Real
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple, cast
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -14,10 +16,12 @@ from numpy.typing import ArrayLike, NDArray
 from pfdgen.runtime.errors import InputError
 from pfdgen.runtime.io.formats import list_frames, open_result
 from pfdgen.runtime.io.formats.shared import COORDINATES, FRAMES, Header, flux_names
-from pfdgen.runtime.measure.summary import Summary
+from pfdgen.runtime.measure.summary import Accuracy, Summary
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+_PRINTED = 1e-5  # of a time: what printing it to six digits may lose
 
 
 class Origin(NamedTuple):
@@ -90,6 +94,41 @@ class Result(Summary):
     flux_y: NDArray[np.float64] | None = field(default=None, repr=False)
     t: NDArray[np.float64] | None = field(default=None, repr=False)
     frames: NDArray[np.float64] | None = field(default=None, repr=False)
+
+    def frame(self, t: float) -> "Result":
+        """The state at one of the times `t`, with its figures. An earlier one has no flux or error.
+
+        Raises:
+            InputError: If there is no frame at that time, to the six digits that are printed.
+        """
+        if self.t is None or self.frames is None or not self.history:
+            cause = "write it as .npz or .pvd" if self.time else "its problem is steady"
+            raise InputError(f"this result has no frames: {cause}")
+        if not (isinstance(t, Real) and math.isfinite(t)):
+            raise InputError(f"time: must be a finite number, not {t!r}")
+        nearest = np.abs(self.t - t).argsort()
+        if not math.isclose(now := float(self.t[n := nearest[0]]), t, rel_tol=_PRINTED):
+            times = " and ".join(f"{each:g}" for each in np.sort(self.t[nearest[:2]]))
+            raise InputError(f"time: there is no frame at t = {t:g}; the nearest: {times}")
+        if n == len(self.t) - 1:
+            return self
+        entry = [each["t"] for each in self.history].index(now)
+        bounds = self.accuracy and cast(
+            Accuracy, {**self.accuracy, **self.accuracy["history"][entry]}
+        )
+        earlier = replace(
+            self.at_moment(self.history[entry]),
+            u=self.frames[n],
+            flux_x=None,
+            flux_y=None,
+            error=None,
+            accuracy=bounds,
+            history=self.history[: entry + 1],
+            t=self.t[: n + 1],
+            frames=self.frames[: n + 1],
+        )
+        ORIGINS[earlier] = ORIGINS.get(self, Origin())
+        return earlier
 
     # Each method imports what it needs, so that loading a result needs no matplotlib or sympy.
 

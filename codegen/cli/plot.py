@@ -26,7 +26,8 @@ _SPEC_SUFFIXES = (".yaml", ".yml", ".json")
 @click.command("plot")
 @click.argument("file", type=shared.PATH)
 @shared.output_option(
-    help="The picture, as .png, .svg or .pdf; or a profile as .csv.  [default: FILE with .png]"
+    help="The picture, as .png, .svg or .pdf; all frames as .gif; or a profile as .csv.  "
+    "[default: FILE with .png]"
 )
 @click.option("--surface", is_flag=True, help="Draw surfaces instead of maps.")
 @click.option("--stretch", is_flag=True, help="Fill the frame, giving up the true aspect ratio.")
@@ -54,17 +55,24 @@ _SPEC_SUFFIXES = (".yaml", ".yml", ".json")
 )
 @click.option("--mark", metavar="WHAT", help="probes, extremes, or probes,extremes.")
 @click.option("--along", metavar="NAME|X0,Y0,X1,Y1", help="A profile along a surface or a line.")
+@click.option(
+    "--time", type=float, metavar="T", help="The frame of this time.  [default: the last]"
+)
+@click.option("--history", is_flag=True, help="Draw the probes, flows and outputs against time.")
 @shared.set_option
 def command(file: Path, output: Path | None, assignments: tuple[str, ...], **options: Any) -> None:
-    """Draw FILE: a .npz, .vti or .vtr result, or a .yaml or .json spec.
+    """Draw FILE: a .npz, .vti, .vtr or .pvd result, a .csv history, or a .yaml or .json spec.
 
     If a result's spec gives u, the exact solution and the error are drawn too. A spec is drawn
     with no build and no solve: its body, conditions, materials, sources and probes.
     """
     from pfdgen.spec import read_spec
+    from pfdgen.studies.plot.animation import write_animation
+    from pfdgen.studies.plot.history import history_figure, read_history
     from pfdgen.studies.plot.profile import read_profile, write_profile
     from pfdgen.studies.plot.sketch import spec_figure
     from pfdgen.studies.plot.solution import solution_figure
+    from pfdgen.studies.plot.view import read_view
 
     output = output or file.with_suffix(".png")
     given = {name: v for name, v in options.items() if v is not None and v is not False}
@@ -74,15 +82,23 @@ def command(file: Path, output: Path | None, assignments: tuple[str, ...], **opt
     if assignments and not is_spec:
         raise click.UsageError("--set is for a spec: a result has the values it was solved with")
     if "along" in given and output.suffix.lower() == ".csv":
-        for name in sorted(given.keys() - {"along"}):
+        for name in sorted(given.keys() - {"along", "time"}):
             raise click.UsageError(f"--{name} is for a picture, not a table")
         check_writable(output, (".csv",))
-        write_profile(read_profile(load_result(file), given["along"]), output)
+        result = load_result(file)
+        state = result.frame(given["time"]) if "time" in given else result
+        write_profile(read_profile(state, given["along"]), output)
+    elif output.suffix.lower() == ".gif" and not is_spec:
+        check_writable(output, (".gif",))
+        write_animation(load_result(file), read_view(given), output)
     else:
         if is_spec:
             problem = read_spec(file)
             values = follow_parameters(problem.settable, parse_assignments(assignments))
             figure = spec_figure(problem.with_defaults(values), options["stretch"])
+        elif file.suffix.lower() == ".csv":
+            history, view = read_history(file), read_view(given | {"history": True})
+            figure = history_figure(history, file.stem if view.title is None else view.title, view)
         else:
             figure = solution_figure(load_result(file), **given)
         check_picture(output)

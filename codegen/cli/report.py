@@ -29,6 +29,7 @@ from pfdgen.studies.verify.convergence import refinement
     help="Show this result of `pfdgen scale -o` instead of measuring. May be repeated.",
 )
 @click.option("--no-scale", is_flag=True, help="Leave scaling out.")
+@shared.step_options
 @shared.conductances_option
 @shared.ranks_option
 @shared.threads_option

@@ -16,7 +16,9 @@ from pfdgen.studies.scale.tables import scaling_tables
 from pfdgen.studies.tables import print_tables
 
 _list_option = partial(click.option, type=shared.COUNTS, default=(), metavar="LIST")
-_GRIDS_HELP = "Such as 500,500x1000.  [default: 1000x1000 for multigrid, otherwise the spec's]"
+_GRIDS_HELP = (
+    "Such as 500,500x1000.  [default: for multigrid 1000, or 250 in time; else the spec's]"
+)
 
 
 @click.command("scale")

@@ -31,6 +31,7 @@ def comma_list(item: Callable[[str], object]) -> Callable[[Any], tuple[object, .
 
 
 PATH, COUNT = click.Path(path_type=Path), click.IntRange(min=1)
+_POSITIVE = click.FloatRange(min=0, min_open=True)
 GRIDS, COUNTS = comma_list(as_grid), comma_list(COUNT)
 
 file_option = functools.partial(click.option, type=PATH, metavar="FILE")
@@ -73,6 +74,13 @@ set_option = click.option(
     metavar="NAME=VALUE",
     help="Change a parameter of the spec. May be repeated.",
 )
+
+
+def step_options(command: Command) -> Command:
+    """Those of a Job for a problem in time."""
+    step = click.option("--step", type=_POSITIVE, metavar="DT", help="Fix the step in time.")
+    tol = click.option("--step-tol", type=_POSITIVE, metavar="X", help="The steps' tolerance.")
+    return step(tol(command))
 
 
 def job_options(command: Command) -> Command:

@@ -36,6 +36,7 @@ from pfdgen.studies.verify.tables import verdict_line, verification_tables
     metavar="P",
     help="The least order that passes.",
 )
+@shared.step_options
 @shared.conductances_option
 @shared.ranks_option
 @shared.threads_option
@@ -55,7 +56,8 @@ def command(
 
     With an exact solution u the table has the error's five norms. Without one it compares
     successive grids. Probes are extrapolated, with an estimate of their error, and so are the
-    outflows and the integral of u of a body with walls.
+    outflows and the integral of u of a body with walls. For a problem in time, the order in time
+    is measured too, from steps that halve on the coarsest grid.
 
     The exit status is 1 if the order falls short, or if a method stops so early that its own
     error hides the scheme's.
@@ -65,13 +67,13 @@ def command(
     ordered = refinement(grids, has_exact=read_spec(spec).exact is not None)
     methods = list(dict.fromkeys(name for names in method_lists for name in names)) or METHODS[:1]
     with shared.study_of(spec) as compiled:
-        study = verify(compiled.folder, Job(**job), ordered, methods, min_order)
+        study = verify(compiled.folder, Job(**job), ordered, methods, min_order, compiled.problem)
     if as_json:
         click.echo(strict_json(asdict(study)))
     else:
         print_tables(verification_tables(study))
         click.echo(
-            "\n".join([*(f"Note: {n}" for n in study.notes), *map(verdict_line, study.series)])
+            "\n".join([*(f"Note: {n}" for n in study.notes), *map(verdict_line, study.parts)])
         )
     if plot:
         from pfdgen.studies.verify.picture import convergence_figure

@@ -15,7 +15,7 @@ from matplotlib.patches import Rectangle
 from pfdgen.compiler import Compiled
 from pfdgen.emit.sources import TEMPLATES
 from pfdgen.result import Result
-from pfdgen.runtime.measure.text import bounded_figures
+from pfdgen.runtime.measure.text import bounded_figures, history_rows
 from pfdgen.runtime.model import read_model
 from pfdgen.runtime.options import Intervals
 from pfdgen.runtime.parallel.partition import Partition, partition_grid
@@ -23,7 +23,7 @@ from pfdgen.runtime.printing import grid_text, point_text
 from pfdgen.studies.pictures import render_figure
 from pfdgen.studies.plot.sketch import spec_figure
 from pfdgen.studies.plot.solution import solution_figure
-from pfdgen.studies.runner import Job, describe_environment, with_progress
+from pfdgen.studies.runner import Job, describe_environment, solve_to_result, with_progress
 from pfdgen.studies.scale.picture import scaling_figure
 from pfdgen.studies.scale.study import REPEATS, Scaling, default_grid, free_plan, measure, new_study
 from pfdgen.studies.scale.tables import scaling_tables
@@ -31,7 +31,7 @@ from pfdgen.studies.show.markup import breakable
 from pfdgen.studies.show.sections import describe_scheme
 from pfdgen.studies.tables import Table, figure
 from pfdgen.studies.verify.picture import convergence_figure
-from pfdgen.studies.verify.study import MIN_ORDER, solve_to_result, verify
+from pfdgen.studies.verify.study import MIN_ORDER, verify
 from pfdgen.studies.verify.tables import verdict_line, verification_tables
 
 _FEWEST_BLOCKS = 4  # one or two would not show how a grid is cut
@@ -52,7 +52,7 @@ def make_report(
     folder, problem = compiled.folder, compiled.problem
     (result,) = (solve_to_result(folder, each) for each in with_progress([job], str))
     job = replace(job, accuracy=None)
-    verification = verify(folder, job, grids, [job.method], MIN_ORDER)
+    verification = verify(folder, job, grids, [job.method], MIN_ORDER, problem)
     if scalings is None:
         job = replace(job, conductances=False)
         plan = free_plan([default_grid(problem, job.method)], ranks=(), threads=())
@@ -62,6 +62,7 @@ def make_report(
     partition = partition_grid(read_model(compiled.build).count_nodes(result.grid), ranks)
     problem = problem.with_defaults(result.parameters)
     shaped = problem.walls or problem.sheets or problem.regions or problem.sources
+    history = history_rows(result)
     templates = TEMPLATES.overlay(autoescape=True, keep_trailing_newline=False)
     templates.filters = templates.filters | {"breakable": breakable, "uri": _data_uri}
     page = templates.get_template("report/report.html.j2").render(
@@ -80,9 +81,13 @@ def make_report(
         scalings=[(s, scaling_tables(s), scaling_figure(s)) for s in scalings],
         solution_picture=solution_figure(result),
         solution_tables=_solution_tables(result),
+        history_picture=solution_figure(result, history=True) if len(history) > 2 else None,
+        history_tables=[
+            Table("At the reporting times", row, (*history[1:],)) for row in history[:1]
+        ],
         machine=describe_environment(),
     )
-    failures = [verdict_line(each) for each in verification.series if not each.passed]
+    failures = [verdict_line(each) for each in verification.parts if not each.passed]
     if not result.converged:
         failures.append(f"FAILED: the solve did not converge ({result.stop}).")
     elif not result.succeeded:
@@ -141,6 +146,8 @@ def _of_surfaces(result: Result) -> Iterator[Table]:
         for name, s in result.surfaces.items()
     }
     yield Table("Surfaces", ("name", "area", "outflow", "mean", "min", "max"), rows(surfaces))
+    if totals := {name: [s["total"]] for name, s in result.surfaces.items() if "total" in s}:
+        yield Table("Outflow, summed over time", ("through", "total"), rows(totals))
     if result.conductances:
         matrix = rows({name: row.values() for name, row in result.conductances.items()})
         yield Table(

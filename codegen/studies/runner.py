@@ -4,6 +4,7 @@ import json
 import platform
 import subprocess
 import sys
+import tempfile
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from importlib import metadata
@@ -13,6 +14,7 @@ from typing import TypeVar
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
 
+from pfdgen.result import Result, load_result
 from pfdgen.runtime.errors import InputError, SetupError
 from pfdgen.runtime.host.cores import available_cores
 from pfdgen.runtime.host.linux import describe_cpu
@@ -45,16 +47,19 @@ class Job:
     launcher: str | None = None
     accuracy: float | None = None
     conductances: bool = False
+    step: float | None = None
+    step_tol: float | None = None
 
     def __str__(self) -> str:
         if self.accuracy or self.grid is None:
             return f"{self.method} to an accuracy of {self.accuracy}"
-        return f"{self.method} on {grid_text(self.grid)}"
+        steps = f" in steps of {self.step:g}" if self.step else ""
+        return f"{self.method} on {grid_text(self.grid)}{steps}"
 
 
 def run_solver(folder: Path, job: Job, output: Path | None = None) -> Summary:
     """The solver's JSON summary, converged or not. Any other ending raises."""
-    names = "method", "threads", "tol", "max_iter", "accuracy", "conductances"
+    names = "method", "threads", "tol", "max_iter", "accuracy", "conductances", "step", "step_tol"
     options = {name: getattr(job, name) for name in names}
     options |= {"grid": job.grid and grid_text(job.grid), "set": job.assignments, "output": output}
     arguments = [*solver_arguments(options), "--json", "--quiet"]
@@ -77,6 +82,14 @@ def run_solver(folder: Path, job: Job, output: Path | None = None) -> Summary:
             "check that the launcher passes {ranks} on and matches the MPI library"
         )
     return summary
+
+
+def solve_to_result(folder: Path, job: Job) -> Result:
+    # A launcher may start the ranks on other machines, which see this folder but not our /tmp.
+    with tempfile.TemporaryDirectory(dir=folder if job.launcher else None) as scratch:
+        output = Path(scratch).absolute() / "u.npz"
+        run_solver(folder, job, output)
+        return load_result(output)
 
 
 def with_progress(items: Sequence[T], describe: Callable[[T], str]) -> Iterable[T]:

@@ -70,22 +70,34 @@ def _spread(nodes: Array, ends: Array, most: int) -> NDArray[np.intp]:
 
 def problem_of(result: Result) -> Problem:
     try:
-        return parse_spec(result.spec, result.name, "spec").with_defaults(result.parameters)
+        problem = parse_spec(result.spec, result.name, "spec")
+        return problem.with_defaults(result.parameters, result.time["t"] if result.time else None)
     except SpecError as error:
         raise InputError(f"cannot read the spec stored in the result: {error}") from error
 
 
 def exact_solution(result: Result, x: Array, y: Array) -> Array | None:
     """The u of the result's own spec, with the parameters that it was solved with."""
-    if result.error is None or (problem := problem_of(result)).exact is None:
+    if not (result.error or result.time) or (problem := problem_of(result)).exact is None:
         return None
     u = problem.exact.expr
     return None if lookups_in(u) else problem.evaluate(u, x[:, None], y[None, :])
 
 
+def _largest_error(frame: Result) -> float:
+    exact = exact_solution(frame, frame.x, frame.y)
+    assert exact is not None
+    return float(np.nanmax(np.abs(frame.u - exact)))
+
+
 def flux_of(result: Result, sample: Sample) -> tuple[Array, Array]:
     if result.flux_x is None or result.flux_y is None:
-        raise InputError("this result has no flux to draw: solve again with --flux")
+        hint = (
+            ". Of a run in time, only the last state and the frames of a .pvd, each alone, have it"
+        )
+        raise InputError(
+            f"this result has no flux to draw: solve again with --flux{hint * bool(result.time)}"
+        )
     return result.flux_x[sample.index], result.flux_y[sample.index]
 
 
@@ -102,11 +114,11 @@ def panels_of(result: Result, sample: Sample, view: View) -> list[Panel]:
         values, title = (k, "k") if same else (np.sqrt(k * other), "geometric mean of k")
     limits = limits_of(values)
     exact = exact_solution(result, sample.x, sample.y) if view.field == "u" else None
-    if exact is not None and result.error is not None:
+    if exact is not None:
         exact = np.where(np.isnan(values), np.nan, exact)
         limits, error = limits_of(np.stack([values, exact])), values - exact
         # The summary has seen every node, and the sample may have missed the worst.
-        largest = result.error["max"]
+        largest = result.error["max"] if result.error else _largest_error(result)
         reach = largest if 0 < largest < np.inf else max(map(abs, limits_of(error)))
         others = [Panel(f"error, at most {largest:.2e}", error, "coolwarm", (-reach, reach))]
     limits = (view.range[0], view.range[1]) if view.range else limits

@@ -73,13 +73,17 @@ def write_profile(profile: dict[str, Array], path: Path) -> None:
         np.savetxt(file, table, "%.15g", ",", header=",".join(profile), comments="")
 
 
+def profile_values(profile: dict[str, Array], view: View) -> Array:
+    return profile["u"] if view.field == "u" else np.hypot(profile["flux_x"], profile["flux_y"])
+
+
 def draw_profile(axes: Axes, result: Result, view: View) -> None:
     assert view.along is not None
     if view.field == "k":
         raise InputError("--field k is for maps: leave out --along")
     profile = read_profile(result, view.along)
-    s, x, y, u, flux_x, flux_y, part = profile.values()
-    values, name = (u, "u") if view.field == "u" else (np.hypot(flux_x, flux_y), "size of the flux")
+    s, x, y, *_, part = profile.values()
+    values, name = profile_values(profile, view), "u" if view.field == "u" else "size of the flux"
     breaks = np.flatnonzero(np.diff(part)) + 1
     axes.plot(np.insert(s, breaks, np.nan), np.insert(values, breaks, np.nan))
     size = np.hypot(np.ptp(x), np.ptp(y))

@@ -14,7 +14,8 @@ from matplotlib.patches import PathPatch
 from pfdgen.runtime.errors import InputError
 from pfdgen.runtime.model import locate_side
 from pfdgen.runtime.parallel.layout import Array
-from pfdgen.spec.problem import SIDES, Condition, Formula, Problem, X, Y
+from pfdgen.spec.numeric import number_of
+from pfdgen.spec.problem import SIDES, Condition, Formula, Problem, T, X, Y
 from pfdgen.studies.plot.data import draw_data
 from pfdgen.studies.plot.marks import label_point
 from pfdgen.studies.plot.outline import Ring, inner_points, span_of, trace_outline, trace_sheet
@@ -25,10 +26,15 @@ from pfdgen.symbolic.printing import user_names
 _PIXELS = 601  # along an axis
 _LONGEST_FORMULA = 30  # characters in the legend
 _DASHES = {"dirichlet": "-", "neumann": ":", "robin": "--", "axis": "-.", "periodic": (0, (6, 1))}
+_INITIAL = "initial u"
 _FLOATING = 0, (4, 1, 1, 1, 1, 1)
 
 
 def spec_figure(problem: Problem, stretch: bool = False) -> Figure:
+    if problem.time:  # for the initial values, and the sources that move
+        problem = problem.with_defaults(
+            {}, number_of(problem.time.numbers["start"], problem.defaults)
+        )
     rings = trace_outline(problem)
     if not rings:
         raise InputError(
@@ -69,13 +75,16 @@ def _data(problem: Problem, x: Array, y: Array) -> tuple[list[Panel], list[str]]
     panels, constants, inside = [], [], problem.wall_at(x, y) == 0
     # The density of a region's rate is known only on a grid.
     known = {X, Y, *(p.symbol for p in problem.parameters if not p.spreads)}
-    for title, formula in [*ks, ("q", problem.q), ("F", problem.source)]:
-        if formula is None or formula.expr.free_symbols - known:
+    formulas = [*ks, ("q", problem.q), ("F", problem.source)]
+    if time := problem.time:
+        formulas += [("c", time.capacity), (_INITIAL, None if time.steady else problem.initial)]
+    for title, formula in formulas:
+        if formula is None or formula.expr.free_symbols - known - {T if title == _INITIAL else X}:
             continue
         values = problem.evaluate(formula.expr, x, y)
         seen = values[inside & np.isfinite(values)]
         if seen.size and np.ptp(seen) == 0:
-            constants += [f"{title} = {seen[0]:g}"] if seen[0] or title[0] == "k" else []
+            constants += [f"{title} = {seen[0]:g}"] if seen[0] or title not in ("q", "F") else []
             continue
         low, high = limits_of(seen)
         scale = scale_of_k(low, high) if title[0] == "k" else Normalize
@@ -163,7 +172,7 @@ def _condition_text(problem: Problem, piece: Condition) -> str:
 
 
 def _formula_text(problem: Problem, formula: Formula) -> str:
-    if formula.expr.free_symbols <= problem.defaults.keys():
+    if formula.expr.free_symbols <= problem.defaults.keys() - {T}:
         return f"{_number(problem, formula):g}"
     names = user_names(problem)
     text = typeset(formula.expr, {symbol: name(text) for symbol, text in names.items()}).text
@@ -182,7 +191,13 @@ def _draw_points(axes: Axes, frame: Frame, problem: Problem) -> None:
             size = 11 if label == "source" else 4
             axes.plot(x, y, style, markersize=size, label=label, clip_on=False, zorder=4)
     for source, at in zip(problem.sources, sources, strict=True):
-        label_point(axes, frame, at, f"{_number(problem, source.rate):g}")
+        label_point(
+            axes,
+            frame,
+            at,
+            _formula_text(problem, source.rate)
+            + ", moving" * any(part.expr.has(T) for part in source.at),
+        )
     for probe, at in zip(problem.points, problem.probes, strict=True):
         if probe.name:
             label_point(axes, frame, at, probe.name)

@@ -1,5 +1,6 @@
 """Draw a result: a field and, where they are known, the exact solution and the error."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -19,6 +20,7 @@ from pfdgen.spec.lookups import lookups_in
 from pfdgen.studies.pictures import ISOLINES, PLAIN
 from pfdgen.studies.plot.fields import Sample, flux_of, panels_of, problem_of, sample_of
 from pfdgen.studies.plot.flow import draw_arrows, draw_flux_lines
+from pfdgen.studies.plot.history import draw_history, history_figure, history_of
 from pfdgen.studies.plot.marks import label_isolines, mark_points, outline_materials, outline_sheets
 from pfdgen.studies.plot.outline import Ring, trace_outline
 from pfdgen.studies.plot.panels import Frame, Panel, frame_of, limits_of
@@ -31,10 +33,20 @@ _MARGIN = 1e-3  # of the range: an isoline at its end would trace the noise alon
 def solution_figure(result: Result, **options: Any) -> Figure:
     """The options are those of `View`."""
     view = read_view(options)
+    if view.history:
+        return history_figure(history_of(result), _title(result, view, stretched=False), view)
+    return state_figure(result if view.time is None else result.frame(view.time), view)
+
+
+def state_figure(result: Result, view: View, limits: Sequence[tuple[float, float]] = ()) -> Figure:
+    """Any `limits` replace the panels' own."""
     if view.along is not None:
         plot_on(result, (figure := Figure((7, 4.2), layout="constrained")).add_subplot(), view)
         return figure
     sample, frame, panels = _lay_out(result, view)
+    panels[: len(limits)] = [
+        replace(p, limits=ends) for p, ends in zip(panels, limits, strict=False)
+    ]
     if view.surface:
         figure = frame.surface_figure(panels, sample.x, sample.y)
     else:
@@ -46,14 +58,17 @@ def solution_figure(result: Result, **options: Any) -> Figure:
 
 def plot_on(result: Result, axes: Axes | None, view: View) -> Axes:
     """Only the first panel. Without axes, on a new figure of pyplot's."""
-    surface = view.surface
+    surface, result = view.surface, result if view.time is None else result.frame(view.time)
     if axes is None:
         from matplotlib import pyplot
 
         axes = pyplot.figure(layout="constrained").add_subplot(projection="3d" if surface else None)
     if not isinstance(axes, Axes) or (axes.name == "3d") != bool(surface):
         raise InputError("ax: must be matplotlib's axes, with projection='3d' only for a surface")
-    if view.along is not None:
+    if view.history:
+        draw_history(axes, history_of(result), view)
+        title = _title(result, view, stretched=False)
+    elif view.along is not None:
         draw_profile(axes, result, view)
         title = _title(result, view, stretched=False)
     else:
@@ -75,8 +90,9 @@ def _lay_out(result: Result, view: View) -> tuple[Sample, Frame, list[Panel]]:
 
 
 def _title(result: Result, view: View, stretched: bool) -> str:
-    """The warnings stay under any title."""
+    """The time and the warnings stay under any title."""
     parts = [result.name, grid_text(result.grid)] if view.title is None else [str(view.title)]
+    parts += [f"t = {result.time['t']:g}"] if result.time and not view.history else []
     parts += [] if result.converged else [f"NOT CONVERGED ({result.stop})"]
     parts += ["one rank's block"] * is_block(result) + ["axes not to scale"] * stretched
     return ", ".join(filter(None, parts))

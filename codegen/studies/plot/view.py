@@ -12,7 +12,11 @@ from pfdgen.runtime.errors import InputError
 from pfdgen.studies.pictures import FIELDS, FLUXES, MARKS, MOST_LINES
 
 _FOR_ALL = "title", "unit", "field", "range"
-_ONLY = {"along": _FOR_ALL, "surface": (*_FOR_ALL, "stretch", "window", "colours")}
+_ONLY = {
+    "history": ("title", "unit", "range"),
+    "along": (*_FOR_ALL, "time"),
+    "surface": (*_FOR_ALL, "time", "stretch", "window", "colours"),
+}
 
 
 @dataclass(frozen=True)
@@ -34,6 +38,8 @@ class View:
     tubes: int | None = None
     mark: Sequence[str] = ()
     along: str | Sequence[float] | None = None
+    time: float | None = None
+    history: bool = False
 
     def with_unit(self, name: str) -> str:
         return f"{name} ({self.unit})" if self.unit else name

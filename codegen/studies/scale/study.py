@@ -20,6 +20,7 @@ FORMAT = 1
 COURSE_GRIDS = ((500, 500), (500, 1000))
 REPEATS = 3  # the fastest of these is seldom one that the machine disturbed
 _LARGE = 1000  # intervals along each axis
+_LARGE_IN_TIME = 250  # a run then takes about a second
 _SHARED_CORES = "take turns"  # in the warnings of host.cores.choose_threads
 _REPEAT_SECONDS = 10  # a case that has taken this long is not run again
 
@@ -105,9 +106,13 @@ def free_plan(
 
 
 def default_grid(problem: Problem, method: str) -> Intervals:
-    """Multigrid needs a large grid to take any time, and the other methods would take too long."""
-    if method == METHODS[0] or isinstance(problem.grid, str):
-        return (_LARGE,) * len(problem.domain)
+    """Multigrid needs a large grid to take any time, and the other methods would take too long.
+
+    A run in time is hundreds of solves, and thousands if something melts.
+    """
+    quick = method == METHODS[0] and not (problem.time and problem.time.latents)
+    if quick or isinstance(problem.grid, str):
+        return (_LARGE_IN_TIME if problem.time else _LARGE,) * len(problem.domain)
     return problem.grid
 
 

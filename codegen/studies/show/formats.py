@@ -6,7 +6,7 @@ import textwrap
 import sympy
 
 from pfdgen.runtime.printing import strict_json
-from pfdgen.spec.problem import Formula
+from pfdgen.spec.problem import Formula, Problem, T, Timing
 from pfdgen.studies.show.markup import escape_latex
 from pfdgen.studies.show.sections import Section
 from pfdgen.symbolic import Scheme, formula_text
@@ -115,6 +115,7 @@ def as_json(scheme: Scheme, sections: tuple[Section, ...]) -> str:
         "sources": [
             {"at": [*map(text, source.at)], "rate": text(source.rate)} for source in problem.sources
         ],
+        "time": problem.time and _time_json(problem, problem.time),
         "sections": [
             {
                 "title": section.title,
@@ -126,3 +127,22 @@ def as_json(scheme: Scheme, sections: tuple[Section, ...]) -> str:
         ],
     }
     return strict_json(description)
+
+
+def _time_json(problem: Problem, time: Timing) -> dict[str, object]:
+    def text(expr: sympy.Expr | None) -> str | None:
+        return None if expr is None else formula_text(problem, expr)
+
+    initial = problem.initial and problem.initial.expr.xreplace({T: time.numbers["start"]})
+    return {
+        **{key: text(time.numbers.get(key)) for key in ("start", "end", "every", "tol", "step")},
+        "report": [*map(text, time.report)],
+        "until": text(time.until),
+        "c": text(time.capacity.expr),
+        "latent": [
+            {"at": [text(each.low), text(each.high)], "heat": text(each.heat.expr)}
+            for each in time.latents
+        ],
+        "initial": text(initial),
+        "steady": text(time.steady and time.steady.expr),
+    }

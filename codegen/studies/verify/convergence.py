@@ -4,6 +4,7 @@ import functools
 import math
 from collections.abc import Sequence
 from itertools import pairwise
+from typing import Literal
 
 import numpy as np
 
@@ -18,6 +19,8 @@ _ALIKE = 0.15  # how far the axes' refinements may differ, as whole numbers make
 _ON_A_NODE = 1e-6  # of an interval
 _ROUNDING = 10 * math.ulp(1.0)  # of a node's equation
 _MOST_ROUNDING = 1e-9  # a larger error is the scheme's, however fine the grid
+
+Verdict = Literal["order", "exact", "low-order", "iteration-error", "not-converged", "unresolved"]
 
 
 def step(grid: Intervals) -> float:

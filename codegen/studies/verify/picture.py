@@ -3,18 +3,24 @@
 from itertools import cycle
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from pfdgen.runtime.loops.time.stepper import ORDER
 from pfdgen.runtime.printing import grid_text
 from pfdgen.studies.pictures import GUIDE, log_abscissa
+from pfdgen.studies.verify.stepping import Run
 from pfdgen.studies.verify.study import Verification
 
 _MANY = 100  # iterations, which on a linear scale would hide those of multigrid
 
 
 def convergence_figure(study: Verification) -> Figure:
-    figure = Figure(figsize=(9.5, 3.9), layout="constrained")
-    errors, work = figure.subplots(1, 2)
+    runs = [row for row in (study.time.rows if study.time else ()) if row.norms.get("mean")]
+    figure = Figure(figsize=(13 if runs else 9.5, 3.9), layout="constrained")
+    errors, work, *steps = figure.subplots(1, 2 + bool(runs))
+    if runs:
+        _draw_steps(steps[0], runs)
     figure.suptitle(study.name, parse_math=False)
     grids = [row.grid for row in study.series[0].rows]
     sizes = np.array([grid[0] for grid in grids], dtype=float)
@@ -45,3 +51,14 @@ def convergence_figure(study: Verification) -> Figure:
         log_abscissa(axes, "grid", sizes, map(grid_text, grids))
         axes.legend(fontsize="small")
     return figure
+
+
+def _draw_steps(axes: Axes, runs: list[Run]) -> None:
+    counts = np.array([run.steps for run in runs], dtype=float)
+    for key, line in (("max", "-"), ("mean", "--")):
+        axes.semilogy(counts, [run.norms[key] for run in runs], f"C0o{line}", label=key)
+    guide = runs[0].norms["mean"] / 2 * (counts[0] / counts) ** ORDER
+    axes.plot(counts, guide, ":", color=GUIDE, label=f"slope of order {ORDER}")
+    axes.set_ylabel("change from the step before")
+    log_abscissa(axes, "steps in time", counts, (str(run.steps) for run in runs))
+    axes.legend(fontsize="small")

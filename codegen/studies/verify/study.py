@@ -2,17 +2,16 @@
 
 Every grid is also solved down to rounding by the default method. That gives the scheme's own
 solution, and so separates the error of the scheme from that of an iteration stopped early.
+In time that solve has shorter steps instead, and the error of the steps counts as the iteration's.
 """
 
-import tempfile
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Literal
 
 import numpy as np
 
-from pfdgen.result import Result, load_result
+from pfdgen.result import Result
 from pfdgen.runtime.errors import SetupError
 from pfdgen.runtime.loops.accuracy.richardson import (
     Extrapolation,
@@ -24,8 +23,10 @@ from pfdgen.runtime.measure.summary import Conductances, is_local
 from pfdgen.runtime.model import SIDES
 from pfdgen.runtime.options import METHODS, Intervals
 from pfdgen.runtime.printing import grid_text
-from pfdgen.studies.runner import Job, run_solver, with_progress
-from pfdgen.studies.verify.convergence import change_between, rounding_level, step
+from pfdgen.spec import Problem
+from pfdgen.studies.runner import Job, solve_to_result, with_progress
+from pfdgen.studies.verify.convergence import Verdict, change_between, rounding_level, step
+from pfdgen.studies.verify.stepping import Stepping, jobs_in_time, size_of, verify_steps
 
 MIN_ORDER = 1.8  # leaves room for the higher terms on coarse grids
 _BELOW_ROUNDING = 1e-16  # a tolerance that only rounding ends
@@ -36,8 +37,6 @@ _BALANCE = 1e-10  # the rounding error of a sum over the grid, relative to the l
 _NEGLIGIBLE = 1e-7  # of the solution, where the scheme has no error to compare with
 # Walls cut each grid differently. That makes an order waver, and most of all the largest error's.
 _WAVERING, _LOCAL_ALLOWANCE = 0.4, 0.3
-
-Verdict = Literal["order", "exact", "low-order", "iteration-error", "not-converged", "unresolved"]
 
 
 @dataclass(frozen=True)
@@ -89,17 +88,38 @@ class Verification:
     series: tuple[Series, ...]
     notes: tuple[str, ...]
     passed: bool
+    time: Stepping | None = None
+
+    @property
+    def parts(self) -> list[Series | Stepping]:
+        """Each has a verdict."""
+        return [*self.series, *filter(None, [self.time])]
 
 
 def verify(
-    folder: Path, job: Job, grids: Sequence[Intervals], methods: Sequence[str], min_order: float
+    folder: Path,
+    job: Job,
+    grids: Sequence[Intervals],
+    methods: Sequence[str],
+    min_order: float,
+    problem: Problem | None = None,
 ) -> Verification:
-    """`grids` come from `refinement`, and `job` holds the other settings of the solves."""
-    ideal_job = replace(job, method=METHODS[0], tol=_BELOW_ROUNDING, max_iter=None)
+    """`grids` come from `refinement`, and `job` holds the other settings of the solves.
+
+    The folder's `problem` is needed if it is one in time.
+    """
+    ideal_job, timed = (
+        replace(job, tol=_BELOW_ROUNDING),
+        problem if problem and problem.time else None,
+    )
+    if timed:
+        job, ideal_job = jobs_in_time(timed, job, grids[-1])
+    ideal_job = replace(ideal_job, method=METHODS[0], max_iter=None)
+    stops = bool(timed and timed.time and timed.time.until is not None)
     variants = [ideal_job, *(replace(job, method=method) for method in methods)]
     columns: list[list[Row]] = [[] for _ in variants]
     previous: dict[int, Result] = {}
-    levels, sizes = [], []
+    levels, sizes, coarsest = [], [], None
     plan = [(k, replace(each, grid=grid)) for grid in grids for k, each in enumerate(variants)]
     for k, each in with_progress(plan, lambda run: str(run[1])):
         result = solve_to_result(folder, each)
@@ -109,21 +129,28 @@ def verify(
                     f"cannot verify: {each} did not converge ({ideal.stop}, residual "
                     f"{ideal.residual:.1e}), so the scheme's solution is unknown"
                 )
-            sizes.append(float(np.nanmax(np.abs(ideal.u))))
+            sizes.append(size_of(ideal))
             levels.append(rounding_level(ideal.grid, sizes[-1]))
-        columns[k].append(_row(result, ideal, previous.get(k), columns[k]))
-        previous[k] = result
+        columns[k].append(_row(result, ideal, previous.get(k), columns[k], stops))
+        previous[k], coarsest = result, coarsest or result
 
     scheme, *by_method = columns
+    stepping, negligible = None, max(_NEGLIGIBLE, job.step_tol or 0) * max(sizes)
+    if timed and coarsest:
+        stepping = verify_steps(timed, replace(ideal_job, tol=None), coarsest, min_order)
+        strays = np.min([[row.iteration_error for row in rows] for rows in by_method], axis=0)
+        levels = [max(level, min(strays.max(), negligible)) for level in levels]
     exact = _is_exact(scheme, levels, min_order)
     series, walls = [], tuple(name for name in ideal.outflow if name not in SIDES)
     for method, rows in zip(methods, by_method, strict=True):
         if exact:
-            noise = _NEGLIGIBLE * max(sizes)
+            noise = negligible
             marked = [replace(row, polluted=not row.iteration_error <= noise) for row in rows]
         else:
             noise, marked = 0.0, _mark_polluted(rows, scheme)
         verdict, message = _judge(method, marked, exact, min_order, bool(walls))
+        if timed:
+            message = _in_time(verdict, message, job, levels[-1])
         if exact:
             marked = [replace(row, order=dict.fromkeys(row.order)) for row in marked]
         judged = Series(method, tuple(marked), (), verdict, message, verdict in ("order", "exact"))
@@ -137,19 +164,15 @@ def verify(
         min_order=min_order,
         series=tuple(series),
         notes=previous[1].notes,
-        passed=all(each.passed for each in series),
+        passed=all(each.passed for each in series) and (not stepping or stepping.passed),
+        time=stepping,
     )
 
 
-def solve_to_result(folder: Path, job: Job) -> Result:
-    # A launcher may start the ranks on other machines, which see this folder but not our /tmp.
-    with tempfile.TemporaryDirectory(dir=folder if job.launcher else None) as scratch:
-        output = Path(scratch).absolute() / "u.npz"
-        run_solver(folder, job, output)
-        return load_result(output)
-
-
-def _row(result: Result, ideal: Result, coarser: Result | None, before: Sequence[Row]) -> Row:
+def _row(
+    result: Result, ideal: Result, coarser: Result | None, before: Sequence[Row], stops: bool
+) -> Row:
+    """If `until` `stops` a run, its time is one more output."""
     has_exact = result.error is not None
     norms = result.error or (change_between(coarser, result) if coarser else {})
     order: dict[str, float | None] = {}
@@ -167,7 +190,7 @@ def _row(result: Result, ideal: Result, coarser: Result | None, before: Sequence
         order=order,
         probes=tuple(probe["u"] for probe in result.probes),
         outflow={**result.outflow, **{name: s["flow"] for name, s in result.surfaces.items()}},
-        outputs=result.outputs,
+        outputs={**result.outputs, **({"t": result.time["t"]} if result.time and stops else {})},
         conductances=result.conductances,
         integral=result.body["integral"] if result.body else np.nan,
         iteration_error=float(np.abs(result.u - ideal.u).max(where=~np.isnan(ideal.u), initial=0)),
@@ -237,6 +260,16 @@ def _sustained_order(rows: Sequence[Row], key: str, needed: float) -> float | No
         return last
     spans = -np.diff(np.log([step(row.grid) for row in rows[-3:]]))
     return max(last, float(np.average([before, last], weights=spans)))
+
+
+def _in_time(verdict: Verdict, message: str, job: Job, level: float) -> str:
+    """What `_judge` says, for a problem whose steps have an error too."""
+    if verdict == "exact":
+        return f"The grids' error is below the steps', {level:.0e}, so there is no order in space."
+    if verdict == "iteration-error":
+        option = f"--step than {job.step:g}" if job.step else f"--step-tol than {job.step_tol:.1e}"
+        return f"{message} If that error is the steps' own, give a smaller {option}."
+    return message.replace("observed order", "observed order in space")
 
 
 def _judge(

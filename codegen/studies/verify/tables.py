@@ -8,6 +8,7 @@ from pfdgen.runtime.measure.summary import probe_name
 from pfdgen.runtime.model import SIDES
 from pfdgen.runtime.printing import grid_text
 from pfdgen.studies.tables import ABSENT, Table, figure
+from pfdgen.studies.verify.stepping import Stepping
 from pfdgen.studies.verify.study import Row, Series, Verification
 
 ERROR_NORMS = ("max", "l2", "rel_l1", "rel_l2", "rel_max")
@@ -29,10 +30,10 @@ def verification_tables(study: Verification) -> list[Table]:
         if series.rows[-1].outputs:
             tables.append(_outputs(study, series))
         tables += [_conductances(study, series, name) for name in series.rows[-1].conductances]
-    return tables
+    return tables + ([_steps(study.name, study.time)] if study.time and study.time.rows else [])
 
 
-def verdict_line(series: Series) -> str:
+def verdict_line(series: Series | Stepping) -> str:
     return f"{'Passed' if series.passed else 'FAILED'}: {series.message}"
 
 
@@ -60,6 +61,21 @@ def _norms(study: Verification, series: Series) -> Table:
     )
     headers = ("grid", "iter", *norms, *(f"order\n{key}" for key in orders), "note")
     return Table(f"{study.name}, {series.method}: {subject}", headers, rows)
+
+
+def _steps(name: str, study: Stepping) -> Table:
+    rows = tuple(
+        (
+            f"{row.step:.6g}",
+            str(row.steps),
+            *(figure(row.norms.get(key), ".3e") for key in CHANGE_NORMS),
+            *(figure(row.order.get(key), ".2f") for key in CHANGE_NORMS),
+        )
+        for row in study.rows
+    )
+    headers = ("step", "steps", *CHANGE_NORMS, *(f"order\n{key}" for key in CHANGE_NORMS))
+    title = f"{name}, {grid_text(study.grid)}: change at t = {study.t:g} from the step before"
+    return Table(title, headers, rows)
 
 
 def _comparison(study: Verification) -> Table:
