@@ -16,7 +16,7 @@ from pfdgen.spec.numeric import number_of
 from pfdgen.studies.runner import Job, solve_to_result, with_progress
 from pfdgen.studies.verify.convergence import Verdict, change_between, step
 
-_PER_CELL = 2e-3  # the steps' tolerance over h² of the finest grid, whose own error is about h²/10
+_PER_CELL = 5e-3  # the steps' tolerance over h² of the finest grid, whose own error is about h²/10
 _TIGHTER = 10  # the tolerance of the run that checks it, whose steps are then about half as long
 _SOLVED = 1e-10  # a tolerance that leaves nothing of a stage's iteration
 _NOISE = 10 * _SOLVED  # of u: what all the stages of a run may leave
@@ -54,7 +54,12 @@ def jobs_in_time(problem: Problem, job: Job, finest: Intervals) -> tuple[Job, Jo
     assert problem.time
     numbers = {key: number_of(each, problem.defaults) for key, each in problem.time.numbers.items()}
     tol = job.step_tol or max(min(numbers["tol"], _PER_CELL * step(finest) ** 2), _SOLVED)
-    fixed = job.step or numbers.get("step")
+    reports = (number_of(each, problem.defaults) for each in problem.time.report)
+    gap = (
+        numbers.get("every") or np.diff(sorted([numbers["start"], *reports, numbers["end"]])).max()
+    )
+    if fixed := job.step or numbers.get("step"):
+        fixed = min(fixed, float(gap))  # reports cut a longer one, and would cut its half alike
     job = replace(job, step=fixed, step_tol=tol)
     return job, replace(job, step=fixed and fixed / 2, step_tol=tol / _TIGHTER, tol=None)
 
@@ -93,12 +98,12 @@ def verify_steps(problem: Problem, job: Job, reached: Result, min_order: float) 
         orders = {key: order_of_errors((2, 1), (before[key], norms[key])) for key in before}
         rows.append(Run(dt, count, norms, orders))
         last = result
-        if norms.get("max", math.inf) <= _NOISE * size_of(reached):
-            return judged("exact", "The runs agree to rounding, so there is no order in time.")
         if len(rows) > _SPAN + 1:
             order = order_of_errors((2**_SPAN, 1), (rows[-1 - _SPAN].norms["mean"], norms["mean"]))
             if order and order >= min_order:
                 return judged("order", f"The observed order in time is {order:.2f}.")
+        if norms.get("max", math.inf) <= _NOISE * size_of(reached):
+            return judged("exact", "The runs agree to rounding, so there is no order in time.")
     return judged(
         "low-order",
         f"The observed order in time is {order or 0:.2f}, short of {min_order:g}. Likely causes: "

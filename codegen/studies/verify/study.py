@@ -140,7 +140,7 @@ def verify(
         stepping = verify_steps(timed, replace(ideal_job, tol=None), coarsest, min_order)
         strays = np.min([[row.iteration_error for row in rows] for rows in by_method], axis=0)
         levels = [max(level, min(strays.max(), negligible)) for level in levels]
-    exact = _is_exact(scheme, levels, min_order)
+    exact = _is_exact(scheme, levels, np.inf if timed else min_order)  # the steps hide any fall
     series, walls = [], tuple(name for name in ideal.outflow if name not in SIDES)
     for method, rows in zip(methods, by_method, strict=True):
         if exact:
