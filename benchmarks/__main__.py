@@ -6,7 +6,7 @@ from pathlib import Path
 
 import click
 
-from benchmarks import accuracy, builds, costs, nonlinear, pictures, speed
+from benchmarks import accuracy, builds, costs, nonlinear, pictures, speed, transient
 from benchmarks.runners import MissingPeerError, Workshop
 from pfdgen.studies.runner import describe_environment
 
@@ -15,7 +15,7 @@ _BENCHMARKS: dict[str, Callable[..., speed.Rows]] = {
     for benchmark in (
         *(speed.rough, speed.smooth, speed.small, speed.stretched, speed.shaped, speed.growth),
         *(pictures.pictures, speed.parallel, speed.sizes, speed.course, speed.bandwidth),
-        *(accuracy.accuracy, accuracy.graded, nonlinear.nonlinear),
+        *(accuracy.accuracy, accuracy.graded, nonlinear.nonlinear, transient.time),
         *(costs.memory, costs.startup, builds.builds, builds.edits, builds.ladders),
     )
 }
