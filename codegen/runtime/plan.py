@@ -139,9 +139,9 @@ def make_plan(build: Path, world: World, settings: Settings) -> Plan:
 
         model = replace_data(model, settings.data, world)
     model = with_parameters(mark_steps(model), settings.parameters)
+    check_settings(model, settings)
     if settings.conductances and model.nonlinear:
         raise InputError("conductances: those of a nonlinear problem depend on u, so it has none")
-    check_settings(model, settings)
     if settings.accuracy and not any(each.auto or each.spacing for each in model.gradings):
         model = model._replace(gradings=[each._replace(auto=True) for each in model.gradings])
     load_modules(build)

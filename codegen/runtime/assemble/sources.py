@@ -6,8 +6,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..grid.axis import WEIGHT, Axis, images, midpoints
-from ..model import Field
-from ..network import Terminals, copy_of, make_terminals
+from ..network import Terminals, make_terminals
 from ..parallel.layout import Array
 from ..sets import distinct
 from .blend import blend_at
@@ -24,11 +23,6 @@ def source_terminals(grid: Grid) -> Iterator[Terminals]:
     with np.errstate(all="ignore"):
         moved = [*_move_parts(grid)]
     yield from moved
-
-
-def lump(grid: Grid, field: Field) -> Array:
-    """Its integral over each box of the window."""
-    return copy_of(grid.integral(field), grid.layout)
 
 
 def locate_sources(grid: Grid) -> tuple[Array, Array]:

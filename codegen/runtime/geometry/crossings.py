@@ -79,7 +79,8 @@ class Tracer:
     def __init__(self, model: Model, formulas: Formulas, axes: tuple[Axis, ...]) -> None:
         self.model, self.formulas, self.axes = model, formulas, axes
         self.wall_levels = model.body.levels if model.body else []
-        self._uses = [use for field in model.coefficients.values() for use in field.uses]
+        fields = [*model.coefficients.values(), *([model.time.capacity] if model.time else [])]
+        self._uses = [use for field in fields for use in field.uses]
         # A search from node to node would step over the cells of a wall's data that are smaller.
         self._grains = [
             use

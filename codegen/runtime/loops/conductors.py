@@ -51,7 +51,7 @@ class FloatingLoop:
             self._conductors[
                 piece.place if piece.surface in grid.model.owners else piece.surface
             ].append(piece)
-        self._slopes: Array | None = None  # of the inflows; those of a linear problem are kept
+        self._slopes: Array | None = None  # of the inflows; they are kept for the next solve
         _refuse_contacts(inner.assembly, self._conductors.values())
 
     @property
@@ -84,14 +84,14 @@ class FloatingLoop:
         nonlinear, resolve = self.nonlinear, self.assembly.grid.sample.formulas.resolve
         given = ({p.place: p.rate for p in own if p.rate} for own in self._conductors.values())
         rates = np.array([sum(resolve(rate).item() for rate in own.values()) for own in given])
-        for _ in range(_ROUNDS):
+        for rounds in range(_ROUNDS):
             if answer.stop not in CONVERGED or not self._conductors:
                 return answer
             inflows, size = (
                 _inflows(self.inner, answer, self._conductors),
                 _size(self.inner, answer),
             )
-            if nonlinear or self._slopes is None:
+            if rounds > 1 or self._slopes is None:  # near the answer, old slopes serve
                 rise = size * (_NUDGE if nonlinear else 1)
                 self._slopes = _slopes(self.inner, self._conductors, inflows, rise, tol, monitor)
                 self._check_held(self._slopes)

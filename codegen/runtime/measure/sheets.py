@@ -66,7 +66,7 @@ def _misplaced(solved: Solved, outflow: Outflows, sheet: Sheet) -> float:
         index = boxes.index[:, box] + np.c_[[span.start for span in spans]]
         source, q = (tracer.formulas.at(field.number, points) for field in (model.source, model.q))
         gains = (source - q * solved.u[*(index - first)]) * volumes
-        if model.time:  # each part has its share of what its box stores
+        if model.time and not sheet.resists:  # each part has its share of what its box stores
             weights = tracer.formulas.at(model.time.capacity.number, points) * volumes
             stored = grid.integral(model.source)[grid.window] - solved.sources[grid.window]
             gains -= np.nan_to_num(

@@ -91,6 +91,7 @@ class CutBody(Body):
             return cut_body(sample, self._layout)
         patch = copy.copy(self.patch)
         patch.walls = Walls(sample, self._walls.axes)
+        patch.walls.lengths = self._walls.lengths
         if nearby:
             patch.walls.verdicts = self._walls.verdicts
         return CutBody(patch, self._layout)

@@ -55,6 +55,7 @@ class Walls:
         self.complaints: list[str] = []
         # Where α or k follows u, a wall at the limit would switch between firm and not for ever.
         self.verdicts: dict[bytes, Array] = {}
+        self.lengths: dict[tuple[int, int], tuple[Array, Array]] = {}  # see `body_along`
 
     def at(self, points: Array) -> Array:
         """0 in the body, and elsewhere a wall. A side that has a condition hides what is beyond."""
@@ -211,12 +212,14 @@ class Walls:
 
     def body_along(self, axis: int, end: int, positions: Array) -> Array:
         """The length of a side that lies in the body, from its start to each position."""
-        along, line = self.axes[1 - axis], self.axes[axis].inset([self.axes[axis].ends[end]])
-        crossings = self.tracer.on_lines(self.field.levels, 1 - axis, line, along.ends)
-        stops = np.r_[along.ends[0], order_crossings(*crossings).at, along.ends[1]]
-        middles = (stops[1:] + stops[:-1]) / 2
-        inside = self.at(place(1 - axis, middles, np.full_like(middles, line[0]))) == 0
-        return np.interp(positions, stops, np.r_[0, np.cumsum(np.diff(stops) * inside)])
+        if (axis, end) not in self.lengths:
+            along, line = self.axes[1 - axis], self.axes[axis].inset([self.axes[axis].ends[end]])
+            crossings = self.tracer.on_lines(self.field.levels, 1 - axis, line, along.ends)
+            stops = np.r_[along.ends[0], order_crossings(*crossings).at, along.ends[1]]
+            middles = (stops[1:] + stops[:-1]) / 2
+            inside = self.at(place(1 - axis, middles, np.full_like(middles, line[0]))) == 0
+            self.lengths[axis, end] = stops, np.r_[0, np.cumsum(np.diff(stops) * inside)]
+        return np.interp(positions, *self.lengths[axis, end])
 
 
 def pick(array: Array, chosen: Array) -> Array:

@@ -12,12 +12,12 @@ import numpy as np
 from ...arithmetic import calculate
 from ...assemble.assembly import Assembly
 from ...assemble.grid import Grid
-from ...assemble.sources import lump
 from ...errors import InputError
 from ...model import Field
 from ...network import table_of
 from ...parallel.layout import Array
 from .curve import Curve
+from .lumps import lump
 
 # The least range over which a body melts, over the rise of u that would take as much heat.
 _SHARP = 1e-6
@@ -44,6 +44,7 @@ class Melt(NamedTuple):
 
     middle: float
     width: float
+    sharp: bool  # whether the spec gives it no width
 
     def __call__(self, u: Array, spread: Array | float) -> tuple[Array, Array]:
         width = np.maximum(self.width, spread)
@@ -74,7 +75,7 @@ class Heat:
                 for each in (self._weights[number], weigh(self._weights, [1, *sensible]))
             )
             rise = heat / capacity if heat and capacity > 0 else abs(low) or 1.0
-            self.melts[number] = Melt((low + high) / 2, max(high - low, _SHARP * rise))
+            self.melts[number] = Melt((low + high) / 2, max(high - low, _SHARP * rise), low == high)
 
     @property
     def linear(self) -> bool:

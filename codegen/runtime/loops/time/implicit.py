@@ -12,12 +12,13 @@ from ...linear.monitor import Monitor
 from ...linear.multigrid.direct import is_tiny
 from ...linear.solver import LinearSolver, prepare
 from ...network import Network
+from ...network.pieces import find_pieces
 from ...parallel.layout import Array
 
 _STALE = 1.5  # the factor by which the ground may change before the method is set up anew
-# How far a solve reduces the residual of its guess, at least: if multigrid's last step shows the
-# error that is left, and if nothing does.
-_REDUCTION = 1e-7, 0.1
+# How far a solve reduces the residual of its guess, at least. Multigrid's last step shows the error
+# that is left in u, but a box that is melting has a large error in its heat for a small one in u.
+_BLIND, _SHOWN, _MELTING = 1e-7, 0.1, 1e-4
 
 
 class Implicit:
@@ -26,12 +27,17 @@ class Implicit:
     _network: Network
     _basis: Array  # the ground for which the method was set up
 
-    def __init__(self, method: str, direct: bool) -> None:
+    def __init__(self, first: Network, method: str, direct: bool, melts: bool) -> None:
+        self._reduction = _MELTING if melts else _SHOWN
+        parted = any(entries.zero for entries in first.survey.links)
+        self._pieces = find_pieces(first) if parted else None
+        if self._pieces and len(self._pieces.first) <= 2:
+            self._pieces = None
         self._name, self._direct = method, direct
         self._made_from: tuple[object, object, float] = None, None, 0.0
         self._solver: LinearSolver | None = None
         self._pace = 0  # the iterations of the method's first solve
-        self._leak = 0.0  # the flow that a rise of 1 at all the free nodes drives
+        self._leaks = np.empty(0)  # by piece: the flow that a rise of 1 at its free nodes drives
 
     def solve(
         self,
@@ -56,7 +62,8 @@ class Implicit:
         if isinstance(solver.method, ConjugateGradients) and residual.norm > residual.floor:
             if shown := bool(allowed) and self._name == "multigrid":
                 equation.allowed = allowed
-            stop = solver.method.reduce(equation, _REDUCTION[shown] * residual.norm, own)
+            target = (self._reduction if shown else _BLIND) * residual.norm
+            stop = solver.method.reduce(equation, target, own)
             self._pace = self._pace or own.iterations
             if own.iterations > 2 * self._pace + 2:  # K has left its preconditioner behind
                 self._solver = None
@@ -66,13 +73,10 @@ class Implicit:
             equation.w[...], stop = functools.reduce(np.add, answer.parts), answer.stop
             equation.refresh()
         monitor.iterations += own.iterations
-        if self._leak > 0:  # what is left of the residual then adds up to 0, and no heat is lost
-            np.add(
-                equation.w,
-                plain.layout.total(equation.r) / self._leak,
-                equation.w,
-                where=plain.free,
-            )
+        # What is left of each piece's residual then adds up to 0, so that no heat is lost.
+        rises = np.where(self._leaks > 0, self._sums(equation.r) / self._leaks, 0)
+        rises = rises[self._pieces.labels] if self._pieces else rises[0]
+        np.add(equation.w, rises, equation.w, where=plain.free)
         ended = equation.conclude(stop)
         return answer._replace(parts=ended.parts) if answer else ended
 
@@ -84,7 +88,7 @@ class Implicit:
             self._network, self._made_from = replace(plain, ground=ground), (plain, capacity, dt)
             gains = layout.zeros()
             self._network.stencil.subtract_product(np.add(plain.free, 0.0, layout.empty()), gains)
-            self._leak = -layout.total(gains)
+            self._leaks = -self._sums(gains)
             if self._solver and self._is_stale(self._solver.network.free, ground):
                 self._solver = None
         if not self._solver:
@@ -93,6 +97,11 @@ class Implicit:
             self._basis = np.asarray(self._network.ground)
         self._solver = self._solver._replace(network=self._network)
         return self._solver
+
+    def _sums(self, values: Array) -> Array:
+        if self._pieces:
+            return self._pieces.sums(values)
+        return np.array([self._network.layout.total(values)])
 
     def _is_stale(self, free: Array, ground: Array) -> bool:
         network = self._network

@@ -72,7 +72,8 @@ class TimeLoop:
             write_start(u, block := grid.layout.empty()[grid.layout.owned])
             values, mixed = stored_values(grid, block, self._course.before), None
         self._heat, first, self._notes = first_state(self.assembly, values, mixed)
-        self._stages = Stages(self._heat, Implicit(plan.method, plan.direct), self.assembly)
+        implicit = Implicit(self.assembly.network, plan.method, plan.direct, bool(self._heat.melts))
+        self._stages = Stages(self._heat, implicit, self.assembly)
         self._log = Log(plan, self._course, self._heat, first)
         self._state, self._t = State(0.0, first, self._log.ledger), self._course.start
         self._log.low, self._log.high = self._range(first)
@@ -202,7 +203,8 @@ class TimeLoop:
             if excess <= 1:
                 break
             low, high = self._range(now)
-            self._foreseen = max(self._foreseen, _FORESEEN * (high - low) * (high - low < _HUGE))
+            if not failures:  # a step that ends in a pulse overstates it, so the latest counts
+                self._foreseen = _FORESEEN * (high - low) * (high - low < _HUGE)
             self._pace.fail(h, excess if excess > 1 else math.inf)
         self._pace.take(h, excess)
         self._state = self._stepper.accept(state, h, now)

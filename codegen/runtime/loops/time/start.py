@@ -1,5 +1,6 @@
 """The state at the start: the spec's first values, a steady solution, or an earlier result."""
 
+import math
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -7,11 +8,10 @@ import numpy as np
 
 from ...assemble.assembly import Assembly
 from ...assemble.grid import Grid
-from ...assemble.sources import lump
 from ...course import margin
 from ...errors import InputError
 from ...grid.axis import points_at
-from ...linear.equation import CONVERGED, Answer, Equation
+from ...linear.equation import CONVERGED, Answer
 from ...linear.monitor import Monitor
 from ...measure.solved import complete
 from ...model import Field
@@ -22,6 +22,7 @@ from ...plan import Plan
 from ..choice import steady_loop
 from ..nonlinear.guess import assemble_anywhere
 from .heat import Heat
+from .lumps import lump
 from .stage import Balanced
 
 _MIXED = 1e-9  # of the largest first value: a box whose mean differs so from its node has a jump
@@ -111,10 +112,13 @@ def _settle_ties(assembly: Assembly, heat: Heat, u: Array) -> Iterator[str]:
         time = grid.model.timing
         store = time.stores[number]
         tied = (u == melt.middle) & (heat.weights(grid)[number] > 0)
-        if store.melts[0] == store.melts[1] and layout.total(tied):
-            equation = Equation(assembly.network, assembly.b, u[layout.owned])
-            equation.refresh()
-            cooled = layout.total(equation.r) < -equation.residual.floor * layout.nodes
+        if melt.sharp and layout.total(tied):
+            gains = assembly.free_load()
+            sums = assembly.network.stencil.subtract_product(
+                assembly.network.impose(u.copy()), gains
+            )
+            rounding = math.ulp(1.0) * math.sqrt(layout.world.sum(sums[1])[0] * layout.nodes)
+            cooled = layout.total(gains) < -rounding
             u[u == melt.middle] += melt.width if cooled else -melt.width
             yield (
                 f"{store.weight.place}: u starts at {melt.middle:g}, just where it melts, and is "

@@ -3,7 +3,6 @@
 It is L-stable, its last stage is its result, and its five solves share the matrix K + 4 C / dt.
 """
 
-import math
 from collections.abc import Callable, Sequence
 from itertools import groupby
 from typing import NamedTuple
@@ -73,7 +72,11 @@ class Stepper:
         self._stacks = layout.arena.take(shape, np.float64)
         self._outcomes: list[tuple[Assembly, Sequence[Array]]] = []
         self._first_try = 0.0  # at the present step
-        self._floats = any(piece.floats for piece in first.assembly.grid.model.pieces)
+        model = first.assembly.grid.model
+        self._floats = any(piece.floats for piece in model.pieces)
+        entries = [*model.k, model.q, model.timing.capacity, *(p.alpha for p in model.pieces)]
+        entries += [sheet.piece.value for sheet in model.sheets.values() if sheet.resists]
+        self._varies = any(field and field.timed for field in entries)  # whether K does, in t
         self._floating: tuple[FloatingLoop, tuple[float, float]] | None = None
 
     def jolt(self, state: State, dt: float) -> State:
@@ -141,9 +144,10 @@ class Stepper:
         )
         answer = stage.solve(self._tol, self._monitor)
         if self._floats and answer.stop in CONVERGED:
-            loop, key = self._floating or (FloatingLoop(stage), (math.nan, 0))
-            loop = loop.around(stage, alike=key == (t, dt))
-            answer, self._floating = loop.settle(answer, self._tol, self._monitor), (loop, (t, dt))
+            loop, last = self._floating or (FloatingLoop(stage), None)
+            key = t * (self._varies and not stage.nonlinear), dt
+            loop = loop.around(stage, alike=key == last)
+            answer, self._floating = loop.settle(answer, self._tol, self._monitor), (loop, key)
             assert isinstance(loop.inner, Stage)
             stage = loop.inner
         if answer.stop not in CONVERGED:
