@@ -110,7 +110,8 @@ def launch(built):
 @pytest.fixture(scope="session")
 def bare_build(tmp_path_factory):
     """A build of the kernels that depend on no spec."""
-    return build_folder(tmp_path_factory.mktemp("bare") / "build", {}, emit_common_modules())
+    common = emit_common_modules(2) | emit_common_modules(3)
+    return build_folder(tmp_path_factory.mktemp("bare") / "build", {}, common)
 
 
 @pytest.fixture(scope="session")

@@ -14,6 +14,7 @@ from pfdgen.emit.formulas import plan_formulas
 from pfdgen.emit.iterate import look_up_iterate
 from pfdgen.emit.kernels import plan_kernels
 from pfdgen.emit.printer import called_functions, print_code
+from pfdgen.runtime.linear.multigrid.aggregates import forms
 from pfdgen.runtime.linear.multigrid.lines import nine_point
 from pfdgen.runtime.linear.multigrid.points import levels
 from pfdgen.runtime.model import data_file, model_text
@@ -62,13 +63,14 @@ def emit_sources(scheme: Scheme) -> Sources:
     )
 
 
-def emit_common_modules() -> dict[str, str]:
-    """Those that are the same for every spec. They are all that a network needs to be solved."""
-    return {
-        levels.MODULE: _render_cycle("points", np.dtype(np.float32)),
-        **{name: _render_cycle("lines", dtype) for dtype, name in nine_point.MODULES.items()},
-        "vectors": _render("kernels/vectors.py.j2"),
-    }
+def emit_common_modules(axes: int = 2) -> dict[str, str]:
+    """Those that all specs with so many axes share. A network needs no others to be solved."""
+    if axes == 2:
+        cycles = {levels.MODULE: _render_cycle("points", np.dtype(np.float32))}
+        cycles |= {name: _render_cycle("lines", real) for real, name in nine_point.MODULES.items()}
+    else:
+        cycles = {name: _render_cycle("aggregates", real) for real, name in forms.MODULES.items()}
+    return cycles | {"vectors": _render("kernels/vectors.py.j2")}
 
 
 def load_templates(folder: Path) -> None:

@@ -85,10 +85,12 @@ class Plan(NamedTuple):
         """
         model, intervals, recipe = self.model, self.intervals, RECIPES[self.method]
         # An iterate is looked up beyond the next node.
-        ghost = RECIPES["multigrid"].ghost if model.nonlinear else recipe.ghost
+        deep = max(RECIPES["multigrid"].ghost(len(intervals)), 2)
+        ghost = deep if model.nonlinear else recipe.ghost(len(intervals))
         periodic = [model.periodic(axis) for axis in range(len(intervals))]
         layout = lay_out(self.world, model.count_nodes(intervals), periodic, ghost)
-        per_node = recipe.bytes_per_node + extra_bytes + _NONLINEAR_BYTES * model.nonlinear
+        per_node = recipe.bytes_per_node(len(intervals)) + extra_bytes
+        per_node += _NONLINEAR_BYTES * model.nonlinear
         per_node += 8 * (len(model.tabulated) + model.keeps_load)
         per_node += _TIME_BYTES * (len(model.time.stores) + 2) if model.time else 0
         if math.prod(intervals) > _SMALL_GRID:

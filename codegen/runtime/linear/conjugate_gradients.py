@@ -74,13 +74,15 @@ class ConjugateGradients:
         """Whether the recurrence brought ‖r‖ down to `target`.
 
         The preconditioner is fed r / ‖r‖, which keeps it in range in any units and precision.
-        The scale cancels in α p.
+        The scale cancels in α p. β is Polak and Ribière's, which keeps p conjugate to the last
+        direction even if the preconditioner varies: flexible conjugate gradients (Notay 2000).
         """
         network, preconditioner, p = equation.network, self._preconditioner, self._direction
         stencil, world, feed = network.stencil, self._layout.world, preconditioner.feed
         w, r, halo = equation.w, equation.r, network.vectors.halo(p.dtype)
         norm, b_norm = equation.residual.norm, equation.b_norm
         fed_norm, previous_rz, allowed = norm, math.inf, norm * preconditioner.slack
+        earlier_norm = 0.0
         network.vectors.rescale(feed, r, 1 / norm)
         if estimate and not monitor.stop:
             norm = self._estimate(equation, b_norm, monitor)
@@ -90,16 +92,18 @@ class ConjugateGradients:
                 equation.balance()
                 network.vectors.rescale(feed, r, 1 / fed_norm)
             z, feed_z = preconditioner.apply()
-            rz = world.sum(feed_z)[0] * fed_norm
+            feed_z, overlap = world.sum(feed_z, preconditioner.overlap)
+            rz = feed_z * fed_norm
             halo(z, z)
-            (curvature,) = world.sum(stencil.new_direction(p, z, rz / previous_rz))
+            beta = (rz - overlap * earlier_norm) / previous_rz
+            (curvature,) = world.sum(stencil.new_direction(p, z, beta))
             if not (0 < curvature < math.inf and 0 < rz < math.inf):
                 p.fill(0)
                 return False
             (square,) = monitor.sum(stencil.advance(w, r, p, feed, rz / curvature, 1 / norm))
             if previous_rz == math.inf:  # at a high contrast the first step raises ‖r‖ harmlessly
                 allowed = max(allowed, math.sqrt(square) * preconditioner.slack)
-            fed_norm, norm, previous_rz = norm, math.sqrt(square), rz
+            earlier_norm, fed_norm, norm, previous_rz = fed_norm, norm, math.sqrt(square), rz
             if unsure and norm <= target:
                 step = rz / curvature * world.max(float(max(p.max(), -p.min())))
                 unsure = _LEFT * step > equation.allowed and norm > equation.residual.floor

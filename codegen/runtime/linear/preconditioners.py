@@ -20,6 +20,8 @@ class Preconditioner(ABC):
     feed: Array
     slack = math.inf
     pace = 1.0
+    # If z is not linear in the feed: this rank's share of z · the feed before, as of `apply`.
+    overlap = 0.0
 
     @abstractmethod
     def apply(self) -> tuple[Array, float]:

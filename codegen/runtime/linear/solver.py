@@ -30,10 +30,17 @@ class Method(Protocol):
 
 class Recipe(NamedTuple):
     set_up: Callable[[Network], Method]
-    bytes_per_node: int  # at most, with w and r but no table of the network
-    ghost: int = 1
+    plane_bytes: int  # for each node, at most, with w and r but no table of the network
+    space_bytes: int  # the same with three axes
+    plane_ghost: int = 1
     tol: float = 1e-10
     max_iter: int = 10**7
+
+    def bytes_per_node(self, axes: int) -> int:
+        return self.space_bytes if axes > 2 else self.plane_bytes
+
+    def ghost(self, axes: int) -> int:
+        return self.plane_ghost if axes == 2 else 1
 
 
 def _cg(precondition: Callable[[Network], Preconditioner]) -> Callable[[Network], Method]:
@@ -41,11 +48,11 @@ def _cg(precondition: Callable[[Network], Preconditioner]) -> Callable[[Network]
 
 
 RECIPES = {
-    "multigrid": Recipe(_cg(prepare_multigrid), bytes_per_node=64, ghost=GHOST, max_iter=10**4),
-    "cg": Recipe(_cg(partial(Diagonal, scaled=False)), 49),
-    "cg-jacobi": Recipe(_cg(partial(Diagonal, scaled=True)), 49),
-    "cg-ic": Recipe(_cg(IncompleteCholesky), 65),
-    "mr": Recipe(MinimalResidual, 25, tol=1e-6, max_iter=10**9),
+    "multigrid": Recipe(_cg(prepare_multigrid), 64, 100, plane_ghost=GHOST, max_iter=10**4),
+    "cg": Recipe(_cg(partial(Diagonal, scaled=False)), 49, 49),
+    "cg-jacobi": Recipe(_cg(partial(Diagonal, scaled=True)), 49, 49),
+    "cg-ic": Recipe(_cg(IncompleteCholesky), 65, 73),
+    "mr": Recipe(MinimalResidual, 25, 25, tol=1e-6, max_iter=10**9),
 }
 
 

@@ -79,7 +79,7 @@ def _own_field(
     """At the probes, of a unit source with no other data, and 0 on the patch's rim."""
     pairs = zip(whole.axes, source, cell, strict=True)
     axes, spans = zip(*(_patch(*each, core) for each in pairs), strict=True)
-    world, ghost = World(None), RECIPES["multigrid"].ghost
+    world, ghost = World(None), RECIPES["multigrid"].ghost(len(axes))
     layout = lay_out(world, [*map(len, spans)], [False] * len(axes), ghost)
     window = layout.with_splits(split_at((s.start, s.stop), False) for s in spans)
     grid = lay_grid(Sampler(whole.model, whole.sample.formulas, axes), window)

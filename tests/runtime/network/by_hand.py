@@ -84,7 +84,7 @@ class Whole:
 def solve_both_loads(build, world, grid, method):
     """One preparation, two loads. The answers are read only after both solves."""
     whole = Whole(*grid)
-    network = whole.network(build, world, RECIPES[method].ghost)
+    network = whole.network(build, world, RECIPES[method].ghost(len(whole.shape)))
     layout, solver = network.layout, prepare(network, method)
     loads = [network.add_loads(whole.window(layout, sources)) for sources in whole.sources]
     answers = [solver.solve(b, tol=1e-12) for b in loads]

@@ -56,7 +56,7 @@ def test_two_loads_on_several_ranks(bare_build, tmp_path, ranks):
 @pytest.mark.parametrize("method", RECIPES)
 def test_a_solve_changes_neither_its_inputs_nor_the_next_solve(bare_build, method):
     whole = Whole((40, 50) if method == "multigrid" else (5, 6), (False, False))
-    network = whole.network(bare_build, ALONE, RECIPES[method].ghost)
+    network = whole.network(bare_build, ALONE, RECIPES[method].ghost(2))
     layout, solver = network.layout, prepare(network, method)
     first, other = (network.add_loads(whole.window(layout, each)) for each in whole.sources)
     kept = [array.copy() for array in (first, *network.links, network.ground)]

@@ -4,7 +4,8 @@ import numpy as np
 
 from ...network import Network
 from ...parallel.layout import Array
-from ..preconditioners import IncompleteCholesky, Preconditioner
+from ..preconditioners import Preconditioner
+from .aggregates.preconditioner import AggregateMultigrid
 from .lines.preconditioner import EXTREME, LineMultigrid
 from .matrix import Links, scale_links
 from .points.coarsening import measure_anisotropy
@@ -24,12 +25,14 @@ _STIFF, _WIDEST, _LOPSIDED = 1e10, 1e15, 1e20
 
 def prepare_multigrid(network: Network) -> Preconditioner:
     """The cheapest cycle that suits K. If it falls behind after all, a stronger one takes over."""
-    if len(network.links) != 2:  # both cycles are for the plane
-        return IncompleteCholesky(network)
     # Single precision cannot follow a huge α or range of k, or a solution that is barely held.
     survey = network.survey
     stiff = survey.stiffest > _STIFF * survey.typical
-    if stiff or survey.loose or survey.may_be_indefinite or survey.spread > _WIDEST:
+    delicate = stiff or survey.loose or survey.may_be_indefinite or survey.spread > _WIDEST
+    if len(network.links) != 2:
+        double = delicate or survey.spread > EXTREME
+        return AggregateMultigrid(network, np.float64 if double else np.float32, not survey.holes)
+    if delicate:
         return LineMultigrid(network, scale_links(network, np.float64))
     links = scale_links(network, np.float32)
     if not _is_rough(network, links):

@@ -1,0 +1,86 @@
+"""Coarsening a lattice to a lattice, whose nodes are boxes of two along some of the axes."""
+
+from itertools import accumulate
+
+import numpy as np
+
+from ....parallel.layout import Array, Split, split_at
+from .forms import Lattice, absent_window
+from .levels import Aggregates
+
+# No axis is halved on which a pair would have a worse quality. Equal links give 3.
+_QUALITY = 7.0
+# A coarse link or ground is at most this much weaker than its sum, which bounds the correction.
+_SOFTEST = 3.0
+
+
+def choose_axes(lattice: Lattice, strength: Array) -> list[int]:
+    """Those along which the sweeps leave a smooth error everywhere. Collective."""
+    count, layout = lattice.team.kernels.count_poor, lattice.layout
+    pairs = zip(lattice.links, lattice.strides, strict=True)
+    poor = (count(links.ravel(), strength, step, _QUALITY, lattice.cuts) for links, step in pairs)
+    found = zip(layout.axes, layout.splits, layout.world.sum(*poor), strict=True)
+    return [axis for axis, split, bad in found if not bad and _halve_split(split) != split]
+
+
+def merge_boxes(lattice: Lattice, axes: list[int]) -> tuple[Lattice, Aggregates]:
+    """No box lies on two ranks. Collective."""
+    fine, dtype = lattice.layout, lattice.ground.dtype
+    splits = (_halve_split(each) if axis in axes else each for axis, each in enumerate(fine.splits))
+    layout, window = fine.with_splits(splits), lattice.ground.reshape(fine.shape)
+    links, ground = [each[fine.owned] for each in lattice.links], window[fine.owned]
+    for axis in axes:
+        links, ground = _halve(links, ground, axis)
+    grounds = absent_window(layout, dtype)
+    grounds[layout.owned] = ground
+    coarse = Lattice(lattice.team, layout, [layout.zeros(dtype) for _ in links], grounds)
+    for whole, block, split in zip(coarse.links, links, layout.splits, strict=True):
+        if split.nodes > 1:  # else they would join a node to itself
+            whole[layout.owned] = block
+            coarse.fill_ghosts(whole)
+
+    steps = [
+        ((np.arange(length) - fine.ghost >> (axis in axes)) + fine.ghost) * coarse.strides[axis]
+        for axis, length in enumerate(fine.shape)
+    ]
+    *leading, last = np.ix_(*steps)
+    labels = np.add(sum(leading), last, out=fine.zeros(np.int64))
+    np.copyto(labels, -1, where=window < 0)
+    cuts = lattice.team.share(*lattice.span, unit=2 * lattice.strides[0])
+    return coarse, Aggregates(labels.ravel(), cuts, 1.0, None)
+
+
+def _halve_split(split: Split) -> Split:
+    halves = ((count + 1) // 2 for count in np.diff(split.cuts).tolist())
+    return split_at(tuple(accumulate(halves, initial=0)), split.periodic)
+
+
+@np.errstate(all="ignore")
+def _halve(links: list[Array], ground: Array, axis: int) -> tuple[list[Array], Array]:
+    """A pair's centre lies halfway along its inner link, so that much is in series with the rest.
+
+    That applies to the links that lead to it, and to the ground that only one of its nodes has.
+    """
+
+    def layers(array: Array, start: int, stop: int | None = None, step: int = 1) -> Array:
+        return array[(slice(None),) * axis + (slice(start, stop, step),)]
+
+    def add_pairs(array: Array) -> Array:
+        sums = layers(array, 0, step=2).copy()
+        layers(sums, 0, pairs)[...] += layers(array, 1, step=2)
+        return sums
+
+    pairs, inner = ground.shape[axis] // 2, layers(links[axis], 1, step=2)
+    outer, merged = layers(links[axis], 0, step=2), layers(ground, 0, step=2).copy()
+    half = np.zeros_like(outer)
+    np.divide(0.5, inner, out=layers(half, 0, pairs), where=inner > 0)
+    # The pair before the first is another rank's, and is taken to be like it.
+    series = half + np.concatenate([layers(half, 0, 1), layers(half, 0, -1)], axis)
+    along = outer / np.fmin(1 + outer * series, _SOFTEST)
+
+    ends = layers(merged, 0, pairs), layers(ground, 1, step=2)
+    common, most = np.maximum(np.minimum(*ends), 0), np.maximum(*ends)
+    excess = most - common
+    weakening = np.fmin(1 + np.maximum(excess, 0) * layers(half, 0, pairs), _SOFTEST)
+    ends[0][...] = 2 * common + excess / weakening
+    return [along if n == axis else add_pairs(each) for n, each in enumerate(links)], merged

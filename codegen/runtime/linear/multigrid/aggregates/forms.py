@@ -1,0 +1,146 @@
+"""The two forms in which a level holds its network. The kernels see either as flat arrays."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from types import ModuleType
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from ....network import Network, table_of
+from ....parallel.exchange import Exchange
+from ....parallel.layout import Array, Layout
+from ....parallel.scatter import Scatter
+from ....parallel.world import World
+
+MODULES: dict[np.dtype[np.floating], str] = {
+    np.dtype(np.float32): "aggregates_single",
+    np.dtype(np.float64): "aggregates_double",
+}
+AXES = 3  # of the kernels' lattices. One with fewer has links of 0 along the first ones
+ABSENT = -np.inf  # the ground of a ghost, or of a node that is not free
+_NODES_PER_THREAD = 4000  # with fewer, starting the thread costs more than it saves
+
+
+class Team(NamedTuple):
+    """What runs the kernels of every level."""
+
+    kernels: ModuleType
+    threads: int
+
+    def share(self, start: int, stop: int, unit: int = 1) -> Array:
+        """The cuts that give each thread a part of some nodes, in whole units."""
+        threads = max(min(self.threads, (stop - start) // _NODES_PER_THREAD), 1)
+        units = -(-(stop - start) // unit)
+        return np.minimum(start + unit * (units * np.arange(threads + 1) // threads), stop)
+
+
+class Form(ABC):
+    """A vector on it has `size` entries, of which the last is always 0."""
+
+    name: str
+    team: Team
+    world: World
+    ground: Array
+    size: int
+    cuts: Array
+    entries: int  # no fewer than the ends of its links
+    arguments: tuple[object, ...]
+
+    @abstractmethod
+    def zeros(self) -> Array: ...
+
+    @abstractmethod
+    def fill_ghosts(self, vector: Array) -> None:
+        """Collective."""
+
+    def kernel(self, verb: str) -> Callable[..., Any]:
+        """This form's, with the network filled in, and the cuts unless others are named."""
+        run, arguments = getattr(self.team.kernels, f"{self.name}_{verb}"), self.arguments
+        return lambda *first, cuts=self.cuts: run(*first, *arguments, cuts)
+
+
+class Lattice(Form):
+    """Links along the axes of a window. A pass runs through its ghosts and padding too."""
+
+    name = "lattice"
+
+    def __init__(self, team: Team, layout: Layout, links: list[Array], ground: Array) -> None:
+        self.team, self.world, self.layout = team, layout.world, layout
+        self.links, self.ground, self.size = links, ground.ravel(), ground.size
+        self.strides = [stride // ground.itemsize for stride in ground.strides]
+        self.span = layout.owned[0].start * self.strides[0], layout.owned[0].stop * self.strides[0]
+        self.cuts, self.entries = team.share(*self.span), 2 * AXES * layout.size
+        missing = AXES - len(links)
+        flat = [self.zeros() for _ in range(missing)] + [each.ravel() for each in links]
+        self.arguments = *flat, *([1] * missing + self.strides)[:-1], self.ground
+        self._halos: dict[DTypeLike, Exchange] = {}
+
+    def zeros(self) -> Array:
+        return self.layout.zeros(self.ground.dtype).ravel()
+
+    def fill_ghosts(self, vector: Array) -> None:
+        layout, dtype = self.layout, vector.dtype
+        if dtype not in self._halos:
+            self._halos[dtype] = Exchange(layout, layout, dtype, depth=1, corners=False)
+        window = vector.reshape(layout.shape)
+        self._halos[dtype](window, window)
+
+
+class Rows(NamedTuple):
+    """A rank's nodes: how many links each has, where these lead, and how strong they are."""
+
+    counts: Array
+    others: Array
+    links: Array
+    ground: Array
+
+
+class Graph(Form):
+    """Links between any nodes. A rank's own come first in a vector, and then the `wanted` ones."""
+
+    name = "graph"
+
+    def __init__(self, team: Team, world: World, rows: Rows, firsts: Array, wanted: Array) -> None:
+        self.team, self.world, self.rows, self.ground = team, world, rows, rows.ground
+        self.size, self.entries = len(rows.counts) + len(wanted) + 1, len(rows.links)
+        self.cuts = team.share(0, len(rows.counts))
+        self.arguments = np.r_[0, rows.counts.cumsum()], *rows[1:]
+        self._scatter = Scatter(world, firsts, wanted)
+
+    def zeros(self) -> Array:
+        return np.zeros(self.size, self.ground.dtype)
+
+    def fill_ghosts(self, vector: Array) -> None:
+        self._scatter(vector)
+
+
+def absent_window(layout: Layout, dtype: DTypeLike) -> Array:
+    ground = layout.zeros(dtype)
+    ground.fill(ABSENT)
+    return ground
+
+
+@np.errstate(all="ignore")
+def finest_lattice(network: Network, dtype: type[np.floating]) -> Lattice:
+    """K at the free nodes, in units of its typical entry, and with |q| for q."""
+    layout, vectors, survey = network.layout, network.vectors, network.survey
+    team, scale = Team(vectors.module(MODULES[np.dtype(dtype)]), vectors.threads), 1 / survey.typical
+    ground, films = absent_window(layout, dtype), network.films
+    block = ground[layout.owned]
+    if survey.ground.total:
+        vectors.rescale(ground, table_of(network.ground, layout), scale)
+        np.abs(block, out=block)
+    else:
+        block.fill(0)
+    np.add.at(ground.ravel(), films.node, (films.conductance * scale).astype(dtype))
+    np.copyto(ground, ABSENT, where=~network.free)
+    lattice = Lattice(team, layout, [layout.zeros(dtype) for _ in layout.axes], ground)
+    free = network.free.ravel().view(np.uint8)
+    for links, values, stride in zip(lattice.links, network.links, lattice.strides, strict=True):
+        arrays = links.ravel(), lattice.ground, table_of(values, layout).ravel(), free
+        team.kernels.take_links(*arrays, stride, scale, lattice.cuts)
+        del arrays  # so that the next table can have this one's memory
+        lattice.fill_ghosts(links)
+    return lattice

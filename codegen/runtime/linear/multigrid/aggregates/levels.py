@@ -1,0 +1,122 @@
+"""What each level of the aggregation cycle does: given r, `solve` approximates K⁻¹ r."""
+
+import math
+from types import ModuleType
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from ....parallel.layout import Array
+from ....parallel.world import World
+from .forms import Form, Graph
+
+_PARALLEL = 1e-5  # a second direction with less of its energy left is the first one, rounded
+
+
+class Level(Protocol):
+    r: Array
+
+    def solve(self) -> Array:
+        """The result is valid until the next call. Collective."""
+
+
+class Aggregates(NamedTuple):
+    labels: Array  # each node's place in the next level's vectors, or −1
+    cuts: Array  # between threads, and through no aggregate
+    boost: float  # the factor on their correction
+    sharers: World | None  # the ranks, if each has all of the next level
+
+
+class Cycle:
+    """Sweeps, a correction from the next level if there is one, and the same sweeps again."""
+
+    def __init__(
+        self,
+        form: Form,
+        inverse: Array,
+        omegas: list[float],
+        coarse: tuple[Aggregates, Level] | None,
+    ) -> None:
+        self.form, self._inverse, self._omegas, self._coarse = form, inverse, omegas, coarse
+        self._sweep, self.residual = form.kernel("sweep"), form.kernel("residual")
+        self.r, self._e, self._spare = form.zeros(), form.zeros(), form.zeros()
+
+    def solve(self) -> Array:
+        form, (first, *others) = self.form, self._omegas
+        form.team.kernels.first_sweep(self._e, self.r, self._inverse, first, form.cuts)
+        self._smooth(others)
+        if self._coarse:
+            self._correct(*self._coarse)
+        self._smooth(self._omegas)
+        return self._e
+
+    def _smooth(self, omegas: list[float]) -> None:
+        for omega in omegas:
+            self.form.fill_ghosts(self._e)
+            self._sweep(self._spare, self._e, self.r, self._inverse, omega)
+            self._e, self._spare = self._spare, self._e
+
+    def _correct(self, aggregates: Aggregates, level: Level) -> None:
+        kernels, (labels, cuts, boost, sharers) = self.form.team.kernels, aggregates
+        self.form.fill_ghosts(self._e)
+        self.residual(self._spare, self._e, self.r, 1.0)
+        level.r.fill(0)
+        kernels.restrict(level.r, self._spare, labels, cuts)
+        if sharers:
+            level.r[...] = sharers.sum_arrays(level.r)
+        kernels.interpolate(self._e, level.solve(), labels, boost, cuts)
+
+
+class Krylov:
+    """Two steps of conjugate gradients around a cycle: the K-cycle (Notay and Vassilevski 2008)."""
+
+    def __init__(self, cycle: Cycle) -> None:
+        self._cycle, self.r = cycle, cycle.r
+        self._first, self._product = cycle.form.zeros(), cycle.form.zeros()
+
+    def solve(self) -> Array:
+        form, r, first, product = self._cycle.form, self.r, self._first, self._product
+        combine, cuts = form.team.kernels.combine, form.cuts
+        first[...] = self._cycle.solve()
+        gain, energy = self._measure(first)
+        if not 0 < energy < math.inf:
+            return first
+        step = gain / energy
+        combine(r, 1.0, r, step, product, cuts)
+        second = self._cycle.solve()
+        gain, own, overlap = self._measure(second, first)
+        left = own - overlap**2 / energy
+        further = gain / left if left > _PARALLEL * abs(own) else 0.0
+        combine(first, step - further * overlap / energy, first, further, second, cuts)
+        return first
+
+    def _measure(self, e: Array, *others: Array) -> list[float]:
+        """e · r, e · K e and each other · K e. It keeps −K e."""
+        form, product = self._cycle.form, self._product
+        form.fill_ghosts(e)
+        self._cycle.residual(product, e, self.r, 0.0)
+        dot = form.team.kernels.dot
+        energies = (-dot(each, product, form.cuts) for each in (e, *others))
+        return form.world.sum(dot(e, self.r, form.cuts), *energies)
+
+
+class Coarsest:
+    """Elimination, on a graph that this rank has whole."""
+
+    def __init__(self, graph: Graph, vectors: ModuleType) -> None:
+        counts, others, links, ground = graph.rows
+        nodes = np.arange(len(counts)).repeat(counts)
+        later = others > nodes
+        gaps = (others - nodes)[later]
+        width = int(gaps.max(initial=1))
+        self._band = np.zeros((len(counts) + width, width))
+        self._band[nodes[later], gaps - 1] = links[later]
+        self._pivots = np.r_[ground, np.zeros(width)]
+        vectors.factorise_band(self._band, self._pivots)
+        self.r, self._vectors = graph.zeros(), vectors
+
+    def solve(self) -> Array:
+        x = np.zeros(len(self._band))
+        x[: len(self.r)] = self.r
+        self._vectors.solve_band(x, self._band, self._pivots)
+        return x[: len(self.r)].astype(self.r.dtype)
