@@ -91,6 +91,7 @@ def _render_cycle(template: str, dtype: np.dtype[np.floating]) -> str:
         tiny=_TINY[dtype.name],
         epsilon=float(np.finfo(dtype).eps),
         sweeps=levels.SWEEPS,
+        group=forms.GROUP,
         cache_line=_CACHE_LINE // dtype.itemsize,
     )
 

@@ -19,6 +19,7 @@ Array = NDArray[Any]
 Slices = tuple[slice, ...]
 
 _VECTOR = 16  # floats in a cache line
+_HALF_VECTOR = _VECTOR // 2
 # Rows of up to this many cache lines fit the cache together, however they are aligned.
 _SHORT_ROW = 5
 _SLAB = 1 << 18  # nodes: work on that many needs little memory, and dwarfs Python's own time
@@ -66,6 +67,8 @@ class Layout:
         # An odd number of cache lines a row keeps neighbouring rows in different cache sets.
         lines = (self.sweep_end // _VECTOR + 1) | 1
         row = lines * _VECTOR if lines > _SHORT_ROW else self.sweep_end + 1
+        if len(counts) > 2:  # its rows are many and short, so that padding would add up to half
+            row = -(-(counts[-1] + 2 * ghost) // _HALF_VECTOR) * _HALF_VECTOR
         self.shape = (*(count + 2 * ghost for count in counts[:-1]), row)
 
     @property

@@ -13,6 +13,7 @@ import scipy.sparse.linalg
 from pfdgen.runtime.linear.monitor import Monitor
 from pfdgen.runtime.linear.solver import prepare
 from pfdgen.runtime.network import Network, Vectors, make_terminals
+from pfdgen.runtime.network.stencil import plain_stencil
 from pfdgen.runtime.parallel.exchange import Exchange
 from pfdgen.runtime.parallel.layout import lay_out
 from pfdgen.runtime.parallel.world import World
@@ -28,6 +29,11 @@ def noise(shape, width):
 def smooth(shape):
     x, y, z = np.ix_(*(np.linspace(0, 1, count) for count in shape))
     return 2 + x * y + np.sin(3 * z)
+
+
+def distance(shape):
+    """From the middle of a unit cube."""
+    return np.sqrt(sum(np.ix_(*(np.linspace(-0.5, 0.5, count) ** 2 for count in shape))))
 
 
 def layers(shape):
@@ -50,9 +56,18 @@ CONDUCTIVITIES = {
     "diamonds": lambda shape: np.where(noise(shape, 2) > 0.8, 1e9, 1.0),
     "log-normal": lambda shape: np.exp(1.5 * noise(shape, 2)),
     "layers": layers,
+    "hollow": lambda shape: 1.0 * (distance(shape) > 0.3),
     "pores": pores,
     "tight pores": lambda shape: pores(shape, 0.8),
 }
+
+
+def stencil_in_double(network):
+    """Like a spec's kernels, it adds α p to w without rounding that to the precision of p."""
+    plain = plain_stencil(network)
+    return plain._replace(
+        advance=lambda w, r, p, *more: plain.advance(w, r, p.astype(float), *more)
+    )
 
 
 class Case(NamedTuple):
@@ -123,6 +138,7 @@ class Medium:
             free=window(self.free),
             terminals=make_terminals(nodes, 0, films.take(nodes), 0, layout.index(nodes)),
             vectors=Vectors(build, layout, self.case.threads),
+            make_stencil=stencil_in_double,
         )
         return network, network.add_loads(window(self.sources))
 
@@ -131,7 +147,11 @@ def solve(build, world, case):
     """u on the whole grid, and the iterations."""
     medium, monitor = Medium(case), Monitor(world, 200)
     network, b = medium.network(build, world)
-    answer, layout, u = prepare(network).solve(b, monitor=monitor), network.layout, 0 * medium.volume
+    answer, layout, u = (
+        prepare(network).solve(b, monitor=monitor),
+        network.layout,
+        0 * medium.volume,
+    )
     assert answer.stop in ("tolerance", "rounding"), case
     u[np.ix_(*layout.ranges)] = sum(answer.parts)[layout.owned]
     return medium.levelled(world.sum_arrays(u)), monitor.iterations
@@ -141,6 +161,8 @@ if __name__ == "__main__":
     from mpi4py import MPI
 
     world, path = World(MPI.COMM_WORLD), Path(sys.argv[2])
-    found = [solve(Path(sys.argv[1]), world, Case(*each)) for each in pickle.loads(path.read_bytes())]
+    found = [
+        solve(Path(sys.argv[1]), world, Case(*each)) for each in pickle.loads(path.read_bytes())
+    ]
     if world.rank == 0:
         path.write_bytes(pickle.dumps(found))

@@ -1,29 +1,54 @@
 """Coarsening a lattice to a lattice, whose nodes are boxes of two along some of the axes."""
 
+import math
 from itertools import accumulate
+from types import ModuleType
+from typing import NamedTuple
 
 import numpy as np
 
 from ....parallel.layout import Array, Split, split_at
 from .forms import Lattice, absent_window
-from .levels import Aggregates
 
 # No axis is halved on which a pair would have a worse quality. Equal links give 3.
 _QUALITY = 7.0
+# Where strengths jump by this along two axes, a box may join strong nodes that touch at a corner.
+_JUMP = 30.0
 # A coarse link or ground is at most this much weaker than its sum, which bounds the correction.
 _SOFTEST = 3.0
 
 
+class Boxes(NamedTuple):
+    """Aggregates, in the words of templates/kernels/boxes.py.j2."""
+
+    kernels: ModuleType
+    origins: Array
+    targets: Array
+    length: int
+    halved: bool
+    cuts: Array
+
+    def restrict(self, r: Array, coarse: Array) -> None:
+        self.kernels.restrict_boxes(r, coarse, *self[1:])
+
+    def interpolate(self, e: Array, coarse: Array) -> None:
+        self.kernels.interpolate_boxes(e, coarse, *self[1:])
+
+
 def choose_axes(lattice: Lattice, strength: Array) -> list[int]:
     """Those along which the sweeps leave a smooth error everywhere. Collective."""
-    count, layout = lattice.team.kernels.count_poor, lattice.layout
-    pairs = zip(lattice.links, lattice.strides, strict=True)
-    poor = (count(links.ravel(), strength, step, _QUALITY, lattice.cuts) for links, step in pairs)
-    found = zip(layout.axes, layout.splits, layout.world.sum(*poor), strict=True)
-    return [axis for axis, split, bad in found if not bad and _halve_split(split) != split]
+    judge, layout = lattice.team.kernels.judge_axis, lattice.layout
+    axes, jumping = [], 0
+    for axis, split in enumerate(layout.splits):
+        line = lattice.links[axis].ravel(), strength, lattice.strides[axis]
+        poor, jumps = layout.world.sum(*judge(*line, _QUALITY, _JUMP, lattice.cuts))
+        if not poor and _halve_split(split) != split:
+            axes.append(axis)
+            jumping += jumps > 0
+    return axes if jumping < 2 else []
 
 
-def merge_boxes(lattice: Lattice, axes: list[int]) -> tuple[Lattice, Aggregates]:
+def merge_boxes(lattice: Lattice, axes: list[int]) -> tuple[Lattice, Boxes]:
     """No box lies on two ranks. Collective."""
     fine, dtype = lattice.layout, lattice.ground.dtype
     splits = (_halve_split(each) if axis in axes else each for axis, each in enumerate(fine.splits))
@@ -39,15 +64,20 @@ def merge_boxes(lattice: Lattice, axes: list[int]) -> tuple[Lattice, Aggregates]
             whole[layout.owned] = block
             coarse.fill_ghosts(whole)
 
-    steps = [
-        ((np.arange(length) - fine.ghost >> (axis in axes)) + fine.ghost) * coarse.strides[axis]
-        for axis, length in enumerate(fine.shape)
-    ]
-    *leading, last = np.ix_(*steps)
-    labels = np.add(sum(leading), last, out=fine.zeros(np.int64))
-    np.copyto(labels, -1, where=window < 0)
-    cuts = lattice.team.share(*lattice.span, unit=2 * lattice.strides[0])
-    return coarse, Aggregates(labels.ravel(), cuts, 1.0, None)
+    return coarse, _map_rows(lattice, coarse, axes)
+
+
+def _map_rows(fine: Lattice, coarse: Lattice, axes: list[int]) -> Boxes:
+    layout = fine.layout
+    *leading, length = map(len, layout.ranges)
+    places = np.indices((*leading, 1)).reshape(len(layout.axes), -1)
+    halved = np.array([[axis in axes] for axis in layout.axes])
+    origins = np.dot(fine.strides, places + layout.ghost)
+    targets = np.dot(coarse.strides, (places >> halved) + layout.ghost)
+    # Threads take whole pairs of planes, so that no two add to one box.
+    cuts = fine.team.share(0, len(origins), max(2 * math.prod(leading[1:]), 1), length)
+    boxes = len(coarse.layout.ranges[-1])
+    return Boxes(fine.team.kernels, origins, targets, boxes, layout.axes[-1] in axes, cuts)
 
 
 def _halve_split(split: Split) -> Split:

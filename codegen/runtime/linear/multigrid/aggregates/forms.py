@@ -20,6 +20,8 @@ MODULES: dict[np.dtype[np.floating], str] = {
 }
 AXES = 3  # of the kernels' lattices. One with fewer has links of 0 along the first ones
 ABSENT = -np.inf  # the ground of a ghost, or of a node that is not free
+GROUP = 4  # a graph's links are read so many at a time, which saves a third of a pass
+_CACHE_LINE = 16  # floats
 _NODES_PER_THREAD = 4000  # with fewer, starting the thread costs more than it saves
 
 
@@ -29,15 +31,15 @@ class Team(NamedTuple):
     kernels: ModuleType
     threads: int
 
-    def share(self, start: int, stop: int, unit: int = 1) -> Array:
-        """The cuts that give each thread a part of some nodes, in whole units."""
-        threads = max(min(self.threads, (stop - start) // _NODES_PER_THREAD), 1)
+    def share(self, start: int, stop: int, unit: int = 1, nodes: int = 1) -> Array:
+        """The cuts that share out a range of items, of so many nodes each, in whole units."""
+        threads = max(min(self.threads, (stop - start) * nodes // _NODES_PER_THREAD), 1)
         units = -(-(stop - start) // unit)
         return np.minimum(start + unit * (units * np.arange(threads + 1) // threads), stop)
 
 
 class Form(ABC):
-    """A vector on it has `size` entries, of which the last is always 0."""
+    """A rank's part of one level's network. A vector on it has `size` entries."""
 
     name: str
     team: Team
@@ -70,8 +72,10 @@ class Lattice(Form):
         self.team, self.world, self.layout = team, layout.world, layout
         self.links, self.ground, self.size = links, ground.ravel(), ground.size
         self.strides = [stride // ground.itemsize for stride in ground.strides]
-        self.span = layout.owned[0].start * self.strides[0], layout.owned[0].stop * self.strides[0]
-        self.cuts, self.entries = team.share(*self.span), 2 * AXES * layout.size
+        aligned = len(links) > 1  # a row starts with a ghost, and a cache line after that
+        first, last = (end * self.strides[0] for end in layout.box[:2].tolist())
+        self.cuts = team.share(min(first + aligned, last), last, _CACHE_LINE)
+        self.entries = 2 * AXES * layout.size
         missing = AXES - len(links)
         flat = [self.zeros() for _ in range(missing)] + [each.ravel() for each in links]
         self.arguments = *flat, *([1] * missing + self.strides)[:-1], self.ground
@@ -98,7 +102,7 @@ class Rows(NamedTuple):
 
 
 class Graph(Form):
-    """Links between any nodes. A rank's own come first in a vector, and then the `wanted` ones."""
+    """Links between any nodes. A vector has a rank's own, then the `wanted` ones, then a 0."""
 
     name = "graph"
 
@@ -126,7 +130,10 @@ def absent_window(layout: Layout, dtype: DTypeLike) -> Array:
 def finest_lattice(network: Network, dtype: type[np.floating]) -> Lattice:
     """K at the free nodes, in units of its typical entry, and with |q| for q."""
     layout, vectors, survey = network.layout, network.vectors, network.survey
-    team, scale = Team(vectors.module(MODULES[np.dtype(dtype)]), vectors.threads), 1 / survey.typical
+    team, scale = (
+        Team(vectors.module(MODULES[np.dtype(dtype)]), vectors.threads),
+        1 / survey.typical,
+    )
     ground, films = absent_window(layout, dtype), network.films
     block = ground[layout.owned]
     if survey.ground.total:

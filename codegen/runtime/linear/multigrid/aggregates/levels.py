@@ -2,12 +2,11 @@
 
 import math
 from types import ModuleType
-from typing import NamedTuple, Protocol
+from typing import Protocol
 
 import numpy as np
 
 from ....parallel.layout import Array
-from ....parallel.world import World
 from .forms import Form, Graph
 
 _PARALLEL = 1e-5  # a second direction with less of its energy left is the first one, rounded
@@ -20,11 +19,14 @@ class Level(Protocol):
         """The result is valid until the next call. Collective."""
 
 
-class Aggregates(NamedTuple):
-    labels: Array  # each node's place in the next level's vectors, or −1
-    cuts: Array  # between threads, and through no aggregate
-    boost: float  # the factor on their correction
-    sharers: World | None  # the ranks, if each has all of the next level
+class Aggregates(Protocol):
+    """How the nodes of a level make up those of the next."""
+
+    def restrict(self, r: Array, coarse: Array) -> None:
+        """Add the sum over each aggregate to `coarse`. Collective."""
+
+    def interpolate(self, e: Array, coarse: Array) -> None:
+        """Add each aggregate's correction to its nodes."""
 
 
 class Cycle:
@@ -57,14 +59,11 @@ class Cycle:
             self._e, self._spare = self._spare, self._e
 
     def _correct(self, aggregates: Aggregates, level: Level) -> None:
-        kernels, (labels, cuts, boost, sharers) = self.form.team.kernels, aggregates
         self.form.fill_ghosts(self._e)
         self.residual(self._spare, self._e, self.r, 1.0)
         level.r.fill(0)
-        kernels.restrict(level.r, self._spare, labels, cuts)
-        if sharers:
-            level.r[...] = sharers.sum_arrays(level.r)
-        kernels.interpolate(self._e, level.solve(), labels, boost, cuts)
+        aggregates.restrict(self._spare, level.r)
+        aggregates.interpolate(self._e, level.solve())
 
 
 class Krylov:

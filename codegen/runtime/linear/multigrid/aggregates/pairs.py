@@ -4,14 +4,15 @@ The quality of a pair with the strengths s and t and the link C is s t / (s + t)
 the better the sweeps remove a difference between the two (Napov and Notay 2012).
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ....parallel.layout import Array
 from ....parallel.world import World
-from .forms import Form, Graph, Rows
-from .levels import Aggregates
+from .forms import GROUP, Form, Graph, Rows
 
-QUALITY = 10.0  # the worst that is merged
+QUALITY = 5.0  # the worst that is merged
 _ROUNDS = 3
 _BIAS = 1.2  # a later neighbour must be this much better, so that even links give even boxes
 _NEIGHBOURS = 256  # an aggregate chooses among no more
@@ -19,7 +20,23 @@ _BOOST = 1.4
 _SHARED = 2000  # nodes: every rank takes all of a level that has no more
 
 
-def merge_pairs(form: Form, strength: Array, bound: float) -> tuple[Graph, Aggregates, int]:
+class Clusters(NamedTuple):
+    """Aggregates of any shape."""
+
+    form: Form
+    labels: Array  # each node's place in the next level's vectors, or −1
+    shared: bool  # whether every rank has all of that level
+
+    def restrict(self, r: Array, coarse: Array) -> None:
+        self.form.team.kernels.restrict(r, coarse, self.labels, self.form.cuts)
+        if self.shared:
+            coarse[...] = self.form.world.sum_arrays(coarse)
+
+    def interpolate(self, e: Array, coarse: Array) -> None:
+        self.form.team.kernels.interpolate(e, coarse, self.labels, _BOOST, self.form.cuts)
+
+
+def merge_pairs(form: Form, strength: Array, bound: float) -> tuple[Graph, Clusters, int]:
     """Also gives how many aggregates there are. It spoils `strength`. Collective."""
     team, world = form.team, form.world
     labels, chain = _grow(form, strength, bound)
@@ -45,7 +62,7 @@ def merge_pairs(form: Form, strength: Array, bound: float) -> tuple[Graph, Aggre
         if whole
         else Graph(team, world, rows, firsts, wanted)
     )
-    return graph, Aggregates(labels, form.cuts, _BOOST, world if whole else None), total
+    return graph, Clusters(form, labels, whole), total
 
 
 def _grow(form: Form, strength: Array, bound: float) -> tuple[Array, Array]:
@@ -59,12 +76,15 @@ def _grow(form: Form, strength: Array, bound: float) -> tuple[Array, Array]:
     return labels, chain
 
 
-def _contract(form: Form, labels: Array, chain: Array, roots: Array, size: int, cuts: Array) -> Rows:
+def _contract(
+    form: Form, labels: Array, chain: Array, roots: Array, size: int, cuts: Array
+) -> Rows:
     """Pᵀ K P, where P copies an aggregate's value to its nodes."""
     dtype, threads = form.ground.dtype, len(cuts) - 1
     counts, ground = np.empty(len(roots), np.int64), np.empty(len(roots), dtype)
     # Little of these is touched.
-    ends, sums = (np.empty((threads, form.entries), kind) for kind in (np.int64, dtype))
+    room = form.entries + GROUP * len(roots)
+    ends, sums = (np.empty((threads, room), kind) for kind in (np.int64, dtype))
     places = np.zeros((threads, size), np.int64)
     form.kernel("contract")(counts, ends, sums, ground, places, labels, chain, roots, cuts=cuts)
     used = [part.sum() for part in np.split(counts, cuts[1:-1])]

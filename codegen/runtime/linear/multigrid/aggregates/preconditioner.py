@@ -9,16 +9,15 @@ from ....network import Network
 from ....parallel.layout import Array
 from ...preconditioners import Preconditioner
 from .boxes import choose_axes, merge_boxes
-from .forms import Form, Graph, Lattice, finest_lattice
+from .forms import Form, Lattice, finest_lattice
 from .levels import Coarsest, Cycle, Krylov, Level
 from .pairs import QUALITY, merge_pairs
 
-_DOMINANCE = 0.4
+_DOMINANCE = 1.0
 _COARSEST = 300
 _FEWEST_BOXED = 1000
-_SWEEPS = {"lattice": (3, 0.2), "graph": (1, 0.6)}
+_SWEEPS = {"lattice": (4, 0.22), "graph": (1, 0.7)}
 _SHRINKS = 2.5
-TRACE = []
 
 
 class AggregateMultigrid(Preconditioner):
@@ -33,9 +32,8 @@ class AggregateMultigrid(Preconditioner):
     def apply(self) -> tuple[Array, float]:
         kernels, cuts, r = self._lattice.team.kernels, self._lattice.cuts, self._cycle.r
         z = self._cycle.solve()
-        self.overlap = kernels.dot(z, self._earlier, cuts)
-        kernels.combine(self._earlier, 1.0, r, 0.0, r, cuts)
-        return z.reshape(self.feed.shape), kernels.dot(z, r, cuts)
+        feed_z, self.overlap = kernels.dot_and_keep(z, r, self._earlier, cuts)
+        return z.reshape(self.feed.shape), feed_z
 
     def stronger(self, network: Network) -> "AggregateMultigrid | None":
         return AggregateMultigrid(network, np.float64, False) if self.pace < 1 else None
@@ -45,16 +43,16 @@ def _build(form: Form, vectors: ModuleType, boxes: bool, bound: float) -> tuple[
     inverse, strength = form.zeros(), form.zeros()
     (nodes,) = form.world.sum(form.kernel("diagonal")(inverse, strength, _DOMINANCE))
     omegas = _chebyshev(*_SWEEPS[form.name])
-    TRACE.append((form.name[0], int(nodes), round(form.entries / max(nodes, 1))))
     level: Level
     if not nodes:
         return Cycle(form, inverse, omegas, None), True
-    if boxes and isinstance(form, Lattice) and nodes > _FEWEST_BOXED:
-        if axes := choose_axes(form, strength):
-            del strength
-            lattice, aggregates = merge_boxes(form, axes)
-            level, plain = _build(lattice, vectors, boxes, bound)
-            return Cycle(form, inverse, omegas, (aggregates, level if plain else Krylov(level))), True
+    if isinstance(form, Lattice) and (
+        axes := boxes and nodes > _FEWEST_BOXED and choose_axes(form, strength)
+    ):
+        del strength
+        lattice, halves = merge_boxes(form, axes)
+        level, plain = _build(lattice, vectors, boxes, bound)
+        return Cycle(form, inverse, omegas, (halves, level if plain else Krylov(level))), True
     graph, aggregates, count = merge_pairs(form, strength, bound)
     del strength
     if count <= _COARSEST:
