@@ -77,7 +77,10 @@ def _plan(result: Result) -> Plan:
         raise InputError(
             "this result is one rank's block of the grid: solve with output=, and load that file"
         )
-    (folder, build, given), nodes = ORIGINS.get(result, Origin()), (result.x, result.y)
+    (folder, build, given), nodes = (
+        ORIGINS.get(result, Origin()),
+        (result.x, result.y, result.z)[: result.u.ndim],
+    )
     on_cells = result.u.shape != tuple(n + 1 for n in result.grid)
     settings = Settings(
         grid=CELLS if on_cells else result.grid,

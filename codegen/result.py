@@ -40,14 +40,14 @@ class Result(Summary):
     describes the whole grid. A figure that the summary gives as null is NaN here.
 
     Attributes:
-        x, y: The nodes' coordinates; r and z when axisymmetric.
-        u: `u[i, j]` is the solution at `x[i], y[j]`, and NaN outside the body.
-        flux_x, flux_y: −k grad u at the same nodes; None unless the solve had `flux`.
+        x, y, z: The nodes' coordinates. In a plane `z` is None, and x and y may be r and z.
+        u: `u[i, j, l]` is the solution at `x[i], y[j]` and any `z[l]`, and NaN outside the body.
+        flux_x, flux_y, flux_z: −k grad u at the same nodes; None unless the solve had `flux`.
         name: The problem's name.
         coordinates: "cartesian" or "axisymmetric".
         parameters: The values that were used.
         data: The "shape" and "sha256" of each of the data that were used, by name.
-        grid: The numbers of intervals, (M, N). On a grid of cells, those of the cells, whose
+        grid: The numbers of intervals along each axis. On a grid of cells, those of the cells, whose
             centres are then the nodes.
         unknowns: The size of the linear system.
         method, tol: The iterative method and its tolerance.
@@ -61,7 +61,7 @@ class Result(Summary):
         error: The norms "max", "l2", "rel_l1", "rel_l2" and "rel_max"; None with no exact solution.
         probes: `{"at": (x, y), "u": value, "flux": −k grad u}` for each probe of the spec, with
             its "name" if it has one.
-        outflow: −∫ k ∂u/∂n over "left", "right", "bottom", "top" and each wall.
+        outflow: −∫ k ∂u/∂n over each side and each wall.
         body: Its "volume", the "integral" and "mean" of u, and "min" and "max" with "at" and "u".
         regions: The same for each region, by name.
         surfaces: The "area", "flow", "mean", "min" and "max" of each side and wall that bounds the
@@ -92,6 +92,8 @@ class Result(Summary):
     spec: str = field(repr=False)
     flux_x: NDArray[np.float64] | None = field(default=None, repr=False)
     flux_y: NDArray[np.float64] | None = field(default=None, repr=False)
+    z: NDArray[np.float64] | None = field(default=None, repr=False)
+    flux_z: NDArray[np.float64] | None = field(default=None, repr=False)
     t: NDArray[np.float64] | None = field(default=None, repr=False)
     frames: NDArray[np.float64] | None = field(default=None, repr=False)
 
@@ -132,7 +134,7 @@ class Result(Summary):
 
     # Each method imports what it needs, so that loading a result needs no matplotlib or sympy.
 
-    def at(self, x: ArrayLike, y: ArrayLike) -> dict[str, Any]:
+    def at(self, x: ArrayLike, y: ArrayLike, z: ArrayLike | None = None) -> dict[str, Any]:
         """`{"u": value, "flux": −k grad u}`, as a probe there would read. Arrays give arrays.
 
         Raises:
@@ -140,7 +142,7 @@ class Result(Summary):
         """
         from pfdgen.points import read_points
 
-        figures = read_points(self, x, y, strict=True)
+        figures = read_points(self, x, y, *([] if z is None else [z]), strict=True)
         u, *flux = figures.tolist() if figures.ndim == 1 else figures
         return {"u": u, "flux": tuple(flux)}
 

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 from pfdgen.emit.printer import names_in
-from pfdgen.spec.problem import COORDINATES, Problem, T
+from pfdgen.spec.problem import Problem, T
 
 _VECTOR, _TABLE = "float64[:]", "float64[:,:] order(C)"
 
@@ -38,7 +38,6 @@ def list_arguments(problem: Problem) -> Signature:
     types |= {"polygons": _TABLE, "strips": "int64[:]", "spans": _TABLE, "edges": _TABLE}
     types |= {"u": _TABLE, "u_min": "float", "u_max": "float"}
     types |= {"k_least": "float", "k_floor": "float"}
-    for axis in COORDINATES:
-        types[f"u_{axis}_sides"] = _TABLE
-        types |= {f"{axis}_{part}": _VECTOR for part in ("nodes", "window", "whole")}
+    types |= {"u_rows": "int"}
+    types |= {f"{axis}_{part}": _VECTOR for axis in problem.axes for part in ("nodes", "window")}
     return Signature(types)

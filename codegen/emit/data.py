@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import sympy
 
 from pfdgen.emit.iterate import at_nodes
-from pfdgen.runtime.model import SIDES, UNUSED, locate_side
+from pfdgen.runtime.model import UNUSED, locate_side
 from pfdgen.spec.algebra import choose, compare
 from pfdgen.spec.errors import SpecError
 from pfdgen.spec.lookups import Dataset, lookups_in
@@ -21,7 +21,7 @@ def gap_fields(scheme: Scheme, fields: Mapping[str, Formula]) -> dict[str, Formu
     if not problem.data:
         return {}
     for side, conditions in scheme.sides.items():
-        for piece in (piece for piece in conditions if piece.span):
+        for piece in (piece for piece in conditions if piece.span or piece.where):
             spans |= {f: _within(piece, side) for f in (piece.value, piece.alpha) if f}
     for formula in fields.values():
         _check_cells(formula, problem)
@@ -42,11 +42,9 @@ def argument_fields(table: Dataset, problem: Problem) -> dict[str, tuple[Formula
         return {}
     uses: list[tuple[Formula | None, sympy.Basic, int | None]] = []
     uses += [(formula, sympy.true, None) for formula in (*problem.k, problem.q, problem.source)]
-    for owner, side in enumerate(SIDES):
-        uses += [
-            (f, _within(p, side), owner) for p in problem.sides[side] for f in (p.value, p.alpha)
-        ]
-    for owner, wall in enumerate(problem.walls, len(SIDES) + 1):
+    for owner, (side, pieces) in enumerate(problem.sides.items()):
+        uses += [(f, _within(p, side), owner) for p in pieces for f in (p.value, p.alpha)]
+    for owner, wall in enumerate(problem.walls, len(problem.sides) + 1):
         uses += [(f, sympy.true, owner) for f in (wall.condition.value, wall.condition.alpha)]
     found = {
         (choose(within, argument, sympy.Float(UNUSED)), owner): formula.place
@@ -55,7 +53,7 @@ def argument_fields(table: Dataset, problem: Problem) -> dict[str, tuple[Formula
         for argument in find_arguments(formula.expr, table)
     }
     return {
-        f"argument{table.number}_{n}": (at_nodes(Formula(expr, place)), owner)
+        f"argument{table.number}_{n}": (at_nodes(Formula(expr, place), len(problem.domain)), owner)
         for n, ((expr, owner), place) in enumerate(found.items(), 1)
     }
 
@@ -63,13 +61,14 @@ def argument_fields(table: Dataset, problem: Problem) -> dict[str, tuple[Formula
 def needed_extent(data: Dataset, problem: Problem) -> list[list[float]]:
     """What is beyond the domain is not needed, unless some formula shifts or scales the data."""
     own = (each for f in problem.formulas for each in lookups_in(f.expr) if each.data is data)
-    bounds = problem.bounds if all(each.args == COORDINATES for each in own) else data.extent
+    plain = all(each.args == COORDINATES[: len(each.args)] for each in own)
+    bounds = problem.bounds if plain else data.extent
     return [[max(a, c), min(b, d)] for (a, b), (c, d) in zip(data.extent, bounds, strict=False)]
 
 
 def _within(piece: Condition, side: str) -> sympy.Basic:
     if not piece.span:
-        return sympy.true
+        return piece.where.expr if piece.where else sympy.true
     along, (start, stop) = COORDINATES[1 - locate_side(side)[0]], piece.span
     return compare(sympy.Ge, along, start.expr) & compare(sympy.Le, along, stop.expr)
 
@@ -77,7 +76,8 @@ def _within(piece: Condition, side: str) -> sympy.Basic:
 def _check_cells(formula: Formula, problem: Problem) -> None:
     for lookup in lookups_in(formula.expr):
         if lookup.data.kind == "cells" and not all(is_straight(a, problem) for a in lookup.args):
-            name, (x, y) = lookup.data.name, problem.coordinates
+            name, (x, *others) = lookup.data.name, problem.coordinates[: len(lookup.args)]
+            y = ", ".join(others)
             cause = f"the cells of '{name}' must lie along the axes, so that they can be averaged"
             fix = f"write {name}({x}, {y}), {name}(2*{x} - 1, {y}) or the like, or use 'nodes'"
             raise SpecError(formula.place, cause, fix)

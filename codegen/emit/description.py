@@ -60,13 +60,13 @@ def describe_problem(
         return tuple(fields[prefix + axis] for axis in AXES if prefix + axis in fields)
 
     def piece(side: str, number: int, condition: Condition, owner: str) -> model.Piece:
-        value, alpha, start, stop = map(fields.get, piece_fields(side, number))
+        value, alpha, start, stop, *parts = map(fields.get, piece_fields(side, number))
         span = (start, stop) if start and stop else None
         names = f"{owner}[{number}]", condition.name or owner
         place = _place(condition.place)
         total = rate(condition.rate, condition.place) if condition.rate else None
         return model.Piece(
-            condition.kind, place, span, value, alpha, *names, total, condition.floats
+            condition.kind, place, span, value, alpha, *names, total, condition.floats, *parts
         )
 
     def grading(axis: str, rule: GradingRule) -> model.Grading:

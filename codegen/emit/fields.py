@@ -18,13 +18,13 @@ from pfdgen.symbolic.scheme import Scheme
 
 def coefficient_fields(scheme: Scheme) -> dict[str, Formula]:
     """Those of the operator."""
-    return {f"k{axis}": k for axis, k in zip(AXES, scheme.k, strict=True)} | {"q": scheme.q}
+    return {f"k{axis}": k for axis, k in zip(AXES, scheme.k, strict=False)} | {"q": scheme.q}
 
 
 def list_fields(scheme: Scheme) -> dict[str, Formula]:
     """Each under the name of its function in the kernels."""
     given: dict[str, Formula | None] = {**coefficient_fields(scheme), "source": scheme.source}
-    for axis, grading in zip(AXES, scheme.problem.gradings, strict=True):
+    for axis, grading in zip(AXES, scheme.problem.gradings, strict=False):
         given[f"{axis}_spacing"] = grading.spacing
         lines = enumerate(grading.lines, 1)
         given |= {f"{axis}_line{n}": line for n, line in lines if not line.expr.is_number}
@@ -32,8 +32,9 @@ def list_fields(scheme: Scheme) -> dict[str, Formula]:
     pieces = {**scheme.sides} | {f"wall{n}": (c,) for n, c in enumerate(scheme.walls.values(), 1)}
     for side, conditions in pieces.items():
         for number, piece in enumerate(conditions):
-            parts = piece.value, piece.alpha, *(piece.span or ())
-            given |= zip(piece_fields(side, number), parts, strict=False)
+            parts = piece.value, piece.alpha, *(piece.span or (None, None))
+            indicators = piece.zone, piece.cover, piece.bare
+            given |= zip(piece_fields(side, number), (*parts, *indicators), strict=True)
     given["body"] = scheme.body
     given |= {f"flux_{axis}": flux for axis, flux in zip(AXES, scheme.fluxes, strict=False)}
     given |= {f"region{n}": formula for n, formula in enumerate(scheme.regions.values(), 1)}
@@ -78,4 +79,5 @@ def list_constants(scheme: Scheme, fields: Mapping[str, Formula]) -> list[sympy.
 
 def piece_fields(side: str, number: int) -> list[str]:
     piece = f"{side}{number + 1 if number else ''}"
-    return [f"{piece}_{part}" for part in ("value", "alpha", "start", "stop")]
+    data = [f"{piece}_{part}" for part in ("value", "alpha", "start", "stop")]
+    return data + [f"{indicator}_of_{piece}" for indicator in ("zone", "cover", "bare")]

@@ -16,7 +16,7 @@ from pfdgen.emit.fields import list_constants, list_poles, list_polygons
 from pfdgen.emit.iterate import iterate
 from pfdgen.emit.printer import MATH_FUNCTIONS, Assignments, KernelCall, names_in, print_code
 from pfdgen.spec.lookups import Lookup
-from pfdgen.spec.problem import COORDINATES, Formula, Place, X, Y
+from pfdgen.spec.problem import Formula, Place
 from pfdgen.spec.shapes import Polygon
 from pfdgen.symbolic.data import varies
 from pfdgen.symbolic.levels import ANY_DEGREE, degree, find_levels
@@ -82,14 +82,15 @@ class FormulaModule:
 def plan_formulas(scheme: Scheme, fields: Mapping[str, Formula]) -> FormulaModule:
     offered, polygons = list_arguments(scheme.problem), list_polygons(fields)
     numbered = {shape: sympy.Integer(n) for n, shape in enumerate(polygons)}
+    axes = scheme.problem.axes
 
     def function(
         name: str, numbers: list[int], formula: Formula, grid: bool, point: bool
     ) -> Function:
         expr, limit = _fold(sympy.Tuple(formula.expr, formula.on_axis or 0).xreplace(numbered))
         code = (
-            _stage(expr, hoists=True) if grid else None,
-            _stage(expr, hoists=False) if point else None,
+            _stage(expr, axes, hoists=True) if grid else None,
+            _stage(expr, axes, hoists=False) if point else None,
             None if formula.on_axis is None else print_code(limit),
         )
         arguments = Signature({"field": "int", **offered.types}).needed_by(code)
@@ -103,7 +104,7 @@ def plan_formulas(scheme: Scheme, fields: Mapping[str, Formula]) -> FormulaModul
     every = chain(*found.values(), *poles.values())
     smooth = dict.fromkeys(f for f in every if not isinstance(f, Polygon))
     levels = {f: number for number, f in enumerate(smooth, len(fields))}
-    degrees = {number: [degree(f, t) for t in COORDINATES] for f, number in levels.items()}
+    degrees = {number: [degree(f, t) for t in axes] for f, number in levels.items()}
     starts = [*accumulate((len(p) // 2 for p in polygons), initial=len(fields) + len(levels))]
     edges = dict(zip(polygons, map(range, starts, starts[1:]), strict=True))
     levels_of = {
@@ -125,7 +126,7 @@ def plan_formulas(scheme: Scheme, fields: Mapping[str, Formula]) -> FormulaModul
         name = names[numbers[0]]
         # Walls sample their own data at scattered points, and any jump has the coefficients so.
         scattered = scheme.cut or (cut and any(_FILLS.match(names[n]) for n in numbers))
-        oblique = any(level not in degrees or min(degrees[level]) for level in levels_of[name])
+        oblique = any(sum(map(bool, degrees.get(n, (1, 1)))) > 1 for n in levels_of[name])
         scattered |= oblique or any(poles[names[n]] for n in numbers)
         functions.append(function(name, numbers, fields[name], True, scattered))
     level_functions = [
@@ -161,8 +162,12 @@ def _fold(expr: sympy.Basic) -> sympy.Basic:
     return expr.xreplace({e: v for e, v in values.items() if v.is_Float and math.isfinite(v)})
 
 
-def _stage(expr: sympy.Expr, hoists: bool) -> Staged:
-    """Names the parts that are used twice, and if it `hoists`, those of a single coordinate."""
+def _stage(expr: sympy.Expr, axes: tuple[sympy.Symbol, ...], hoists: bool) -> Staged:
+    """Names the parts that are used twice, and if it `hoists`, those of a row or a column alone.
+
+    A row runs along the last axis.
+    """
+    *leading, last = axes
     uses: collections.Counter[sympy.Basic] = collections.Counter()
     lines: dict[str, list[tuple[str, str]]] = {"row": [], "column": [], "lookup": [], "node": []}
     named: dict[sympy.Basic, sympy.Symbol] = {}
@@ -174,12 +179,12 @@ def _stage(expr: sympy.Expr, hoists: bool) -> Staged:
             count(argument)
 
     def stage_of(node: sympy.Basic) -> str:
-        if not hoists or (node.has(X) and node.has(Y)):
+        if not hoists or (node.has(*leading) and node.has(last)):
             return "lookup" if hoists and isinstance(node, iterate) else "node"
-        return "column" if node.has(Y) else "row"
+        return "column" if node.has(last) else "row"
 
     def walk(node: sympy.Basic, reader: str) -> sympy.Basic:
-        if not node.free_symbols or node.is_Atom or (reader == "column" and not node.has(Y)):
+        if not node.free_symbols or node.is_Atom or (reader == "column" and not node.has(last)):
             return node
         stage = stage_of(node)
         if not isinstance(node, sympy.Expr) or not (stage == "node" or _is_costly(node)):

@@ -70,7 +70,7 @@ def _call(expr: sympy.Basic) -> str:
         arguments.append(f"data{expr.data.number}")
         arguments += [f"frame{expr.data.number}"] if expr.data.extent else []
         arguments += [] if expr.data.kind == "cells" else map(str, expr.order)
-        return f"{expr.data.kind}({', '.join(arguments)})"
+        return f"{expr.data.kind}{'_3d' * (len(expr.order) > 2)}({', '.join(arguments)})"
     if isinstance(expr, KernelCall):
         return f"{expr.func.__name__}({', '.join(arguments)})"
     if expr.func in _JOINS:

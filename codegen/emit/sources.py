@@ -59,7 +59,7 @@ def emit_sources(scheme: Scheme) -> Sources:
     return Sources(
         visible={f"{name}.py": text for name, text in code.items()} | {"problem.json": description},
         data={data_file(data.number): data.values.array.tobytes() for data in scheme.problem.data},
-        modules=own | emit_common_modules(),
+        modules=own | emit_common_modules(len(scheme.k)),
     )
 
 

@@ -8,13 +8,11 @@ from pfdgen.runtime import model
 from pfdgen.spec.algebra import choose, compare, substitute
 from pfdgen.spec.errors import blame
 from pfdgen.spec.lookups import lookups_in
-from pfdgen.spec.problem import COORDINATES, Formula, Latent, Problem, T, U
+from pfdgen.spec.problem import Formula, Latent, Problem, T, U
 from pfdgen.symbolic.calculus import ZERO
 from pfdgen.symbolic.derive import examine
 from pfdgen.symbolic.landmarks import Landmark, find_landmarks, is_stepwise
 from pfdgen.symbolic.storage import separate
-
-_CURVE = COORDINATES[-1]  # stands for t or u in a function of that alone: kernels vectorise on it
 
 
 def time_fields(problem: Problem) -> dict[str, Formula]:
@@ -35,8 +33,11 @@ def time_fields(problem: Problem) -> dict[str, Formula]:
     fields = {name: examine(each, problem) for name, each in fields.items()}
     curves = {f"curve{n}": kappa for n, (kappa, _) in enumerate(terms) if n}
     curves |= {name: mark.level for name, mark in _landmarks(problem).items()}
+    last = problem.axes[
+        -1
+    ]  # stands for t or u in a function of that alone: kernels vectorise on it
     with sympy.evaluate(False):
-        curves = {name: each.xreplace({U: _CURVE, T: _CURVE}) for name, each in curves.items()}
+        curves = {name: each.xreplace({U: last, T: last}) for name, each in curves.items()}
     return fields | {name: Formula(expr, time.place) for name, expr in curves.items()}
 
 

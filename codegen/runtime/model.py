@@ -2,15 +2,15 @@
 
 import json
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, BinaryIO, NamedTuple
 
 from .arithmetic import Tree
 from .records import read_fields
 
-AXES = "xy"  # in problem.json and in the kernels, whatever the user calls them
-SIDES = ("left", "right", "bottom", "top")  # the side (axis, end) is SIDES[2 * axis + end]
+AXES = "xyz"  # in problem.json and in the kernels, whatever the user calls them
+SIDES = "left", "right", "bottom", "top", "front", "back"  # (axis, end) is SIDES[2 * axis + end]
 UNUSED = 1e308  # see Argument
 EXTREME = 1e30  # beyond any threshold that a condition on data may have
 
@@ -74,6 +74,11 @@ class Piece(NamedTuple):
     surface: str  # its name, or that of its side or wall
     rate: Constants | None  # the total that it puts in
     floats: bool
+    # Indicators, on a side: of where the piece lies, of the part of that which bounds the body,
+    # and of what its side's pieces leave bare. Spans, and the walls of a plane, need none.
+    zone: Field | None
+    cover: Field | None
+    bare: Field | None
 
 
 class Sheet(NamedTuple):
@@ -110,9 +115,11 @@ class Origin(NamedTuple):
     def noting(self, note: str) -> "Origin":
         return self._replace(note=". ".join(filter(None, (self.note, note))))
 
-    def entry(self, i: int, j: int, rows: int) -> str:
-        """What the source calls the value at x_i, y_j."""
-        return f"row {rows - j}, column {i + 1}" if self.as_seen else f"the entry [{i}, {j}]"
+    def entry(self, index: Sequence[int], rows: int) -> str:
+        """What the source calls the value at x_i, y_j and any z_l."""
+        i, j, *page = index
+        seen = "".join(f"page {n + 1}, " for n in page) + f"row {rows - j}, column {i + 1}"
+        return seen if self.as_seen else f"the entry {[*index]}"
 
 
 class Reading(NamedTuple):
@@ -121,7 +128,15 @@ class Reading(NamedTuple):
     kind: str  # cells, nodes or table
     legend: Mapping[str, float] = {}  # its keys are numbers, or colours as #rrggbb
     columns: tuple[str, ...] = ()  # that of the values, perhaps after that of a table's argument
-    placed: tuple[bool, ...] = (False,) * len(AXES)  # whether it gives their ends along each axis
+    placed: tuple[bool, ...] = (
+        False,
+        False,
+    )  # for each axis that they may have: if it gives their ends
+
+    @property
+    def axes(self) -> int:
+        """The most that their array may have."""
+        return 2 if self.kind == "table" else len(self.placed)
 
 
 class Threshold(NamedTuple):
@@ -211,7 +226,7 @@ class Model(NamedTuple):
     spec: str
     axisymmetric: bool
     domain: tuple[tuple[float, float], ...]
-    grid: tuple[int, int] | str  # or "cells"
+    grid: tuple[int, ...] | str  # or "cells"
     gradings: list[Grading]
     parameters: dict[str, float]
     probes: list[list[float]]
@@ -249,7 +264,7 @@ class Model(NamedTuple):
 
     @property
     def coefficients(self) -> dict[str, Field]:
-        along = {f"k{axis}": k for axis, k in zip(AXES, self.k, strict=True)}
+        along = {f"k{axis}": k for axis, k in zip(AXES, self.k, strict=False)}
         return along | {"q": self.q, "F": self.source}
 
     @property
@@ -269,7 +284,7 @@ class Model(NamedTuple):
 
     @property
     def axis_names(self) -> str:
-        return "rz" if self.axisymmetric else "xy"
+        return "rz" if self.axisymmetric else AXES[: len(self.domain)]
 
     @property
     def graded(self) -> bool:
@@ -321,6 +336,10 @@ def format_number(value: float, variation: float) -> str:
     ratio = abs(value) / variation if variation else 0.0
     shared = int(math.log10(ratio)) if 1 < ratio < 10 ** (_MOST_DIGITS - 1) else 0
     return f"{value:.{min(_DIGITS + shared, _MOST_DIGITS)}g}"
+
+
+def side_names(axes: int) -> tuple[str, ...]:
+    return SIDES[: 2 * axes]
 
 
 def locate_side(side: str) -> tuple[int, int]:

@@ -11,15 +11,16 @@ from typing import Any, NamedTuple, TypeVar
 import click
 
 from .errors import InputError
+from .printing import grid_text
 
 METHODS = ("multigrid", "cg", "cg-jacobi", "cg-ic", "mr")
 METHOD = click.Choice(METHODS, case_sensitive=False)
 
-_AXES = 2
+_MOST_AXES = 3
 _LOOSEST_FOR_BOUNDS = 1e-10  # the bounds allow only for the error that the default leaves
 _MOST_THREADS, _MOST_INTERVALS = 1024, 10**9  # anything more is a slip
 
-Intervals = tuple[int, ...]  # the size of a grid: how many along each axis
+Intervals = tuple[int, ...]  # the size of a grid: how many along each axis, or one number for all
 CELLS = "cells"  # in place of that: one unknown to each cell of the data
 Command = TypeVar("Command", bound=Callable[..., Any])
 
@@ -87,15 +88,26 @@ def as_grid(value: Any) -> Intervals:
     """A number for each axis or one for all, also as text: 500x1000, or 500."""
     if isinstance(value, str):
         words = re.split(r"[x×*\u0445]", value.lower())  # the last is Cyrillic
-        if len(words) > _AXES or not all(re.fullmatch(r"\s*\d{1,12}\s*", word) for word in words):
+        if len(words) > _MOST_AXES or not all(re.fullmatch(r"\s*\d{1,12}\s*", w) for w in words):
             raise InputError(f"grid: cannot read {value!r}; write intervals as 500x1000, or as 500")
-        value = map(int, words) if len(words) > 1 else int(value)
-    grid = tuple(value) if isinstance(value, Iterable) else (value,) * _AXES
-    if len(grid) != _AXES or not all(_whole(n, 2, _MOST_INTERVALS) for n in grid):
+        value = map(int, words)
+    grid = tuple(value) if isinstance(value, Iterable) else (value,)
+    if not (0 < len(grid) <= _MOST_AXES and all(_whole(n, 2, _MOST_INTERVALS) for n in grid)):
         raise InputError(
-            f"grid: needs two whole numbers of intervals from 2 to {_MOST_INTERVALS:,}, not {grid}"
+            f"grid: needs whole numbers of intervals from 2 to {_MOST_INTERVALS:,}, one for each "
+            f"axis, not {grid if len(grid) != 1 else grid[0]!r}"
         )
     return tuple(map(int, grid))
+
+
+def fit_grid(grid: Intervals, axes: int) -> Intervals:
+    """With a number for each axis."""
+    if len(grid) not in (1, axes):
+        raise InputError(
+            f"grid: {grid_text(grid)} has {len(grid)} numbers, but the problem has {axes} axes; "
+            f"write {'LxMxN'[-2 * axes + 1 :]}, or one number for all"
+        )
+    return grid * (axes // len(grid))
 
 
 def as_grid_or_cells(value: Any) -> Intervals | str:
@@ -154,7 +166,7 @@ def solver_options(command: Command) -> Command:
     file = click.Path(path_type=Path, readable=False)
     options = [
         click.option(
-            "--grid", metavar="MxN", help="Intervals on each axis, or 'cells' [the spec's]."
+            "--grid", metavar="MxN", help="Intervals on each axis (LxMxN), or 'cells' [the spec's]."
         ),
         click.option(
             "--accuracy", type=float, metavar="X", help="Refine the grid to this relative error."
@@ -176,7 +188,7 @@ def solver_options(command: Command) -> Command:
         click.option(
             "--history", type=file, metavar="FILE", help="Write each step's figures, as .csv."
         ),
-        click.option("--flux", is_flag=True, help="Add flux_x and flux_y to the output file."),
+        click.option("--flux", is_flag=True, help="Add the flux to the output file."),
         click.option("--conductances", is_flag=True, help="Add those between the held surfaces."),
         click.option("--start", type=file, metavar="FILE", help="Start from an earlier result."),
         click.option(

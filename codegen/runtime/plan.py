@@ -8,7 +8,6 @@ from typing import NamedTuple
 from .assemble.assembly import Assembly, assemble
 from .assemble.data import check_data
 from .assemble.grading.axes import (
-    UNIFORM,
     Rulers,
     check_intervals,
     find_rulers,
@@ -20,6 +19,7 @@ from .assemble.grid import lay_grid
 from .assemble.missing import fill_missing
 from .assemble.rates import spread_rates
 from .assemble.sampler import Sampler
+from .assemble.wellposed import check_pieces
 from .course import Course, check_settings, plan_course
 from .errors import InputError
 from .formulas.compiled import Formulas
@@ -33,7 +33,7 @@ from .host.memory import require_memory
 from .linear.solver import RECIPES
 from .model import Model, mark_steps, read_model
 from .network import Vectors
-from .options import Settings
+from .options import Settings, fit_grid
 from .parallel.layout import Array, lay_out
 from .parallel.partition import Partition, partition_grid
 from .parallel.world import World
@@ -85,7 +85,7 @@ class Plan(NamedTuple):
         """
         model, intervals, recipe = self.model, self.intervals, RECIPES[self.method]
         # An iterate is looked up beyond the next node.
-        deep = max(RECIPES["multigrid"].ghost(len(intervals)), 2)
+        deep = max(RECIPES["multigrid"].ghost(len(intervals)), 3 if model.body else 2)
         ghost = deep if model.nonlinear else recipe.ghost(len(intervals))
         periodic = [model.periodic(axis) for axis in range(len(intervals))]
         layout = lay_out(self.world, model.count_nodes(intervals), periodic, ghost)
@@ -103,15 +103,16 @@ class Plan(NamedTuple):
             radial = [model.axisymmetric and not axis for axis in layout.axes]
             axes: tuple[Axis, ...] = tuple(map(CellAxis, self.cells, periodic, radial))
         else:
-            if rulers is None:
-                rulers = find_rulers(survey_sampler(model, formulas)) if model.graded else UNIFORM
+            if rulers is None and model.graded:
+                rulers = find_rulers(survey_sampler(model, formulas))
             axes = make_axes(model, rulers, intervals)
         sample = Sampler(model, formulas, axes)
         check_intervals(model, sample.tracer.axes)
         if model.data:
             check_data(sample, layout)
         threads = layout.limit_threads(min(self.threads, layout.size // _NODES_PER_THREAD))
-        grid = spread_rates(lay_grid(sample, layout, threads))
+        check_pieces(grid := lay_grid(sample, layout, threads))
+        grid = spread_rates(grid)
         for point in model.probes:
             grid.body.just_inside(point, f"{model.probes_place}: the probe")
         return assemble(grid, Vectors(self.build, layout, threads))
@@ -160,6 +161,7 @@ def make_plan(build: Path, world: World, settings: Settings) -> Plan:
             raise InputError("grid: a grid of cells takes no surfaces; give numbers of intervals")
         if settings.method == "mr":
             raise InputError("grid: mr cannot solve on a grid of cells; use another method")
+    intervals = fit_grid(intervals, len(model.domain))
     threads, notes = choose_threads(world.comm, settings.threads)
     partition = partition_grid(model.count_nodes(intervals), world.size)
     if settings.output is not None:

@@ -48,7 +48,7 @@ def with_parameters(model: Model, changes: Mapping[str, float]) -> Model:
         raise InputError(
             f"grid: with these parameters it has {counts} intervals; each must be whole, from 2"
         )
-    grid = (round(counts[0]), round(counts[1])) if counts else grid
+    grid = tuple(map(round, counts)) if counts else grid
     return model._replace(parameters=values, domain=domain, probes=probes, grid=grid)
 
 

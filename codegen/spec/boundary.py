@@ -6,12 +6,12 @@ from dataclasses import dataclass, replace
 
 import sympy
 
-from pfdgen.runtime.model import locate_side
+from pfdgen.runtime.model import locate_side, side_names
 from pfdgen.spec import limits
 from pfdgen.spec.conditions import KEYS, Scopes, read_condition
 from pfdgen.spec.document import Node
 from pfdgen.spec.errors import SpecError, quoted
-from pfdgen.spec.formulas import read_formula
+from pfdgen.spec.formulas import read_formula, read_where
 from pfdgen.spec.numeric import evaluate, number_of
 from pfdgen.spec.problem import SIDES, Condition, Domain, Place
 from pfdgen.spec.tokens import NAME_RULE, is_name
@@ -33,12 +33,21 @@ class SideContext:
 
 
 def read_sides(node: Node, context: SideContext) -> dict[str, tuple[Condition, ...]]:
-    fields = {} if node.is_empty and context.has_walls else node.fields((*SIDES, "others"))
+    names = side_names(len(context.domain))
+    for key, entry in node.value.items() if isinstance(node.value, dict) else ():
+        if key.lower() in SIDES[len(names) :]:
+            cause = f"'{key}' is an end of z, which only a problem in three dimensions has"
+            raise SpecError(entry.place, cause, "remove it, or give the domain x, y and z")
+    fields = {} if node.is_empty and context.has_walls else node.fields((*names, "others"))
     has_axis = context.axisymmetric and context.domain[0][0] == 0
     sides = {}
-    for side in SIDES:
+    for side in names:
         if side in fields:
             sides[side] = _read_side(fields[side], side, context)
+            if sides[side][0].where and "others" in fields:  # that covers what the pieces leave
+                under = _read_side(fields["others"], side, context)
+                if len(under) == 1 and under[0].kind not in _WHOLE and not under[0].span:
+                    sides[side] = *under, *sides[side]
         elif not (is_axis := side == "left" and has_axis) and "others" in fields:
             sides[side] = _read_side(fields["others"], side, context)
         elif is_axis or context.has_walls:
@@ -57,25 +66,34 @@ def _read_side(node: Node, side: str, context: SideContext) -> tuple[Condition, 
     if not 1 <= len(items) <= limits.PIECES:
         raise SpecError(node.place, f"a side has 1 to {limits.PIECES} pieces, not {len(items)}")
     pieces = [_read_piece(item, context) for item in items]
-    if len(pieces) == 1 and pieces[0].span is None:
+    if len(pieces) == 1 and not pieces[0].span:
+        return tuple(pieces)
+    if len(context.domain) > 2 or any(piece.where for piece in pieces):
+        _check_layers(pieces)
         return tuple(pieces)
     start, end = (number_of(t, context.defaults) for t in context.domain[1 - locate_side(side)[0]])
     return _tile(pieces, start, end, context.defaults)
 
 
 def _read_piece(node: Node, context: SideContext) -> Condition:
-    fields = {"type": node} if isinstance(node.value, str) else node.fields((*KEYS, "span", "name"))
-    span, name = fields.pop("span", None), fields.pop("name", None)
+    own = "span", "name", "where"
+    fields = {"type": node} if isinstance(node.value, str) else node.fields((*KEYS, *own))
+    span, name, where = extras = [fields.pop(key, None) for key in own]
     piece = read_condition(fields, node.place, context.scopes)
-    for key, given in (("span", span), ("name", name)):
+    for key, given in zip(own, extras, strict=True):
         if given and piece.kind in _WHOLE:
             raise SpecError(
                 given.place, f"a side of type {piece.kind} takes no '{key}'", "remove it"
             )
     if name:
         piece = replace(piece, name=read_name(name.text("room"), name))
+    if where:
+        piece = replace(piece, where=read_where(where, context.scopes.data))
     if not span:
         return piece
+    if len(context.domain) > 2:
+        cause = "a 'span' is for the sides of a plane, and this problem has three dimensions"
+        raise SpecError(span.place, cause, "write 'where: CONDITION', such as 'where: x < 0.5'")
     scope = context.scopes.constants.standing()
     start, end = (read_formula(end, scope) for end in span.pair("[0, 0.5]"))
     return replace(piece, span=(start, end))
@@ -86,6 +104,22 @@ def read_name(name: str, node: Node) -> str:
     if not is_name(name.replace(" ", "_").replace("-", "_")):
         raise SpecError(node.place, f"{quoted(name)} cannot be a name", NAME_RULE)
     return name
+
+
+def _check_layers(pieces: list[Condition]) -> None:
+    """Each covers those before it, where its own condition holds."""
+    for piece in pieces:
+        if piece.kind in _WHOLE:
+            raise _not_whole(piece)
+        if piece.span:
+            raise SpecError(piece.place, "a side's pieces have either spans or 'where', not both")
+        if piece is not pieces[0] and not piece.where:
+            cause = "this piece has no 'where', so it covers all those before it"
+            raise SpecError(piece.place, cause, "give it one, or put it first")
+
+
+def _not_whole(piece: Condition) -> SpecError:
+    return SpecError(piece.place, f"the type {piece.kind} is for a whole side, not for a piece")
 
 
 def _tile(
@@ -112,9 +146,10 @@ def _tile(
 
 def _extent(piece: Condition, defaults: Mapping[sympy.Symbol, float]) -> tuple[float, float]:
     if piece.kind in _WHOLE:
-        raise SpecError(piece.place, f"the type {piece.kind} is for a whole side, not for a piece")
+        raise _not_whole(piece)
     if piece.span is None:
-        raise SpecError(piece.place, "a piece needs a span", "add 'span: [from, to]'")
+        fix = "add 'span: [from, to]', or give the later pieces a 'where'"
+        raise SpecError(piece.place, "a piece needs a span", fix)
     low, high = (float(evaluate(end.expr, defaults)) for end in piece.span)
     if not math.isfinite(high - low):
         raise SpecError(piece.place, "the span is not finite at the parameters' defaults")

@@ -88,7 +88,12 @@ def read_data(
             values = _read_values(reading, fields[kind], constants, store)
         except DataError as error:
             raise SpecError(fields[kind].place, str(error)) from None
-        placed = tuple((low, high) for low, high in values.place(reading, extent))
+        for axis in (each for each in axes[values.array.ndim :] if each in fields):
+            cause = f"{values.origin.source} has only rows and columns, so it has no '{axis}'"
+            raise SpecError(fields[axis].place, cause, "remove it")
+        placed = tuple(
+            (low, high) for low, high in values.place(reading, extent[: values.array.ndim])
+        )
         data.append(Dataset(name, number, reading, placed, values, entry.place.line))
     return tuple(data)
 
@@ -137,7 +142,7 @@ def _read_values(reading: Reading, node: Node, scope: Scope, store: DataStore | 
         return take_array(reading, _read_rows(node, scope), Origin("the list", True))
     text = node.text("a file's name, or [[1, 2], [3, 4]]")
     if store is None:
-        return Values(np.full((2, 2), np.nan), Origin(text, False))
+        return Values(np.full((2,) * reading.axes, np.nan), Origin(text, False))
     if text in store.arrays:
         return take_array(reading, store.arrays[text], Origin("the array", False))
     if "\0" in text:
@@ -145,9 +150,11 @@ def _read_values(reading: Reading, node: Node, scope: Scope, store: DataStore | 
     return read_values(reading, store.folder / text)
 
 
-def _read_rows(node: Node, scope: Scope) -> list[list[float]]:
-    """A flat list is one row."""
+def _read_rows(node: Node, scope: Scope) -> list[Any]:
+    """A flat list is one row, and a list of lists of rows has a page for each z."""
     items = node.items("")
+    if any(isinstance(n.value, list) for i in items if isinstance(i.value, list) for n in i.value):
+        return [_read_rows(page, scope) for page in items]
     rows = items if any(isinstance(item.value, list) for item in items) else [node]
     numbers = [[float(read_formula(n, scope).expr) for n in row.items("[1, 2]")] for row in rows]
     for row, own in zip(rows, numbers, strict=True):

@@ -51,12 +51,16 @@ class Node:
             raise self._expected("a list", example)
         return self.value
 
-    def pair(self, example: str) -> "tuple[Node, Node]":
-        items = self.items(example)
-        if len(items) != 2:
-            fix = f"write it like {example}" + (f", and {DECIMAL_POINT}" if len(items) > 2 else "")
-            raise SpecError(self.place, f"expected two values, found {len(items)}", fix)
-        return items[0], items[1]
+    def pair(self, example: str) -> "list[Node]":
+        return self.counted(2, example)
+
+    def counted(self, count: int, example: str) -> "list[Node]":
+        """The items of a list, which must be two or three."""
+        if len(items := self.items(example)) != count:
+            fix = f"write it like {example}" + f", and {DECIMAL_POINT}" * (len(items) > count)
+            cause = f"expected {'two' if count == 2 else 'three'} values, found {len(items)}"
+            raise SpecError(self.place, cause, fix)
+        return items
 
     def entries(self, example: str) -> "dict[str, Node]":
         if not isinstance(self.value, dict):

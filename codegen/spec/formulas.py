@@ -18,8 +18,8 @@ from pfdgen.spec.document import DECIMAL_POINT, Node
 from pfdgen.spec.errors import FormulaError, SpecError, blame, quoted, suggest
 from pfdgen.spec.lookups import Dataset
 from pfdgen.spec.numeric import ELEMENTARY
-from pfdgen.spec.problem import COORDINATES, Formula, T, U, X
-from pfdgen.spec.shapes import SHAPES
+from pfdgen.spec.problem import COORDINATES, Formula, T, U, X, Z
+from pfdgen.spec.shapes import PLANE_SHAPES, SHAPES
 from pfdgen.spec.tokens import Token, split_formula, stray_comma, too_deep
 
 CONSTANTS = {"pi": sympy.pi, "π": sympy.pi, "Pi": sympy.pi, "PI": sympy.pi, "e": sympy.E}
@@ -38,7 +38,8 @@ _SPELLINGS = {
     "ch": "cosh",
     "th": "tanh",
 }
-_SHAPE_SPELLINGS = {"circle": "disc", "rectangle": "box", "rect": "box", "triangle": "polygon"}
+_SHAPE_SPELLINGS = {"circle": "disc", "triangle": "polygon", "sphere": "ball"}
+_SHAPE_SPELLINGS |= dict.fromkeys(("rectangle", "rect", "cube", "cuboid"), "box")
 _ARITY = {"atan2": (2, 2), "where": (3, 3)} | dict.fromkeys(("min", "max"), (2, limits.ARGUMENTS))
 _RELATIONS = {ast.Lt: sympy.Lt, ast.LtE: sympy.Le, ast.Gt: sympy.Gt, ast.GtE: sympy.Ge}
 _CHAINS = {ast.Add: sympy.Add, ast.Sub: sympy.Add, ast.Mult: sympy.Mul, ast.Div: sympy.Mul}
@@ -51,6 +52,11 @@ class Scope:
     symbols: Mapping[str, sympy.Symbol]
     refusals: Mapping[str, str]
     data: Mapping[str, Dataset] = field(default_factory=dict)
+
+    @property
+    def axes(self) -> int:
+        """How many coordinates it has."""
+        return sum(symbol in COORDINATES for symbol in self.symbols.values())
 
     def without(self, names: tuple[str, ...], reason: str) -> "Scope":
         symbols = {name: symbol for name, symbol in self.symbols.items() if name not in names}
@@ -70,7 +76,8 @@ class Scope:
 
 
 def is_built_in(function: str) -> bool:
-    return function.lower() in (*FUNCTION_NAMES, *_SPELLINGS, *SHAPES)
+    """The shapes of space leave their names to a spec's data."""
+    return function.lower() in (*FUNCTION_NAMES, *_SPELLINGS, *PLANE_SHAPES)
 
 
 def read_formula(node: Node, scope: Scope) -> Formula:
@@ -187,9 +194,14 @@ class _Builder:
                     arguments = [self.number(argument) for argument in node.args]
                     if any(argument.has(U) for argument in arguments):
                         raise FormulaError("a shape cannot depend on the solution")
-                    return shape(*arguments)
+                    made = shape(*arguments)
+                    if self.scope.axes > 2 or (word.lower() in PLANE_SHAPES and not made.has(Z)):
+                        return made
+                    cause = f"{word}() with {len(arguments)} numbers is a shape in three dimensions"
+                    raise FormulaError(cause, "give the domain x, y and z, or use disc or box")
                 if not is_built_in(word) and word not in self.scope.data:
-                    fix = suggest(_SHAPE_SPELLINGS.get(word.lower(), word), SHAPES)
+                    known = SHAPES if self.scope.axes > 2 else PLANE_SHAPES
+                    fix = suggest(_SHAPE_SPELLINGS.get(word.lower(), word), known)
                     raise FormulaError(f"{quoted(word)} is not a shape", fix)
         fix = "write it like x < 1 and y > 0, or disc(0, 0, 1)"
         raise FormulaError("a condition must be made of comparisons and shapes", fix)
@@ -230,10 +242,10 @@ class _Builder:
 
     def _call(self, word: str, nodes: list[ast.expr]) -> sympy.Expr:
         if data := self.scope.data.get(word):
-            if len(nodes) != len(data.function.order):
+            if not (function := data.functions.get((0,) * len(nodes))):
                 cause = f"{word}() cannot have {len(nodes)} arguments"
                 raise FormulaError(cause, self._usage(data))
-            return apply(data.function, *map(self.number, nodes))
+            return apply(function, *map(self.number, nodes))
         name = _SPELLINGS.get(word.lower(), word.lower())
         if name in SHAPES and word not in self.scope.symbols:
             raise FormulaError(f"{word}() is a condition", f"write where({word}(...), a, b)")
@@ -254,7 +266,7 @@ class _Builder:
         return apply(_FUNCTIONS[name], *args)
 
     def _usage(self, data: Dataset) -> str:
-        axes = [name for name, s in self.scope.symbols.items() if s in COORDINATES] or ["x", "y"]
+        axes = [name for name, s in self.scope.symbols.items() if s in COORDINATES] or [*"xyz"]
         return f"write it like {data.name}({', '.join(axes[: len(data.function.order)])})"
 
     def _check_arity(self, name: str, nodes: list[ast.expr]) -> None:

@@ -6,6 +6,7 @@ from itertools import combinations
 
 import sympy
 
+from pfdgen.runtime.model import side_names
 from pfdgen.spec import limits
 from pfdgen.spec.algebra import choose
 from pfdgen.spec.boundary import read_name
@@ -16,7 +17,6 @@ from pfdgen.spec.formulas import Scope, read_formula, read_optional, read_where
 from pfdgen.spec.lookups import lookups_in
 from pfdgen.spec.problem import (
     COORDINATES,
-    SIDES,
     Condition,
     Formula,
     Place,
@@ -36,8 +36,9 @@ _OF_REGIONS = "where", "k", "q", "F", "rate", "c", "latent", "initial"
 def read_walls(node: Node, scopes: Scopes) -> tuple[Wall, ...]:
     walls = []
     for name, entry in _named(node, '{pipe: {remove: "disc(0, 0, 1)", type: dirichlet}}'):
-        if name.lower() in SIDES:
-            cause = f"'{name}' is a side of the rectangle, which has an outflow of its own"
+        if name.lower() in side_names(axes := scopes.data.axes):
+            whole = "rectangle" if axes == 2 else "box"
+            cause = f"'{name}' is a side of the {whole}, which has an outflow of its own"
             raise SpecError(entry.place, cause, f"rename the wall, say to {name}_wall")
         fields = entry.fields(("keep", "remove", *KEYS))
         if len(given := [key for key in ("keep", "remove") if key in fields]) != 1:
@@ -130,18 +131,20 @@ def overlay(base: Formula, parts: Mapping[Region, Formula]) -> Formula:
     return Formula(expr, base.place)
 
 
-def read_sources(node: Node, scope: Scope) -> tuple[Source, ...]:
-    items = [] if node.is_empty else node.items("[{at: [0.5, 0.5], rate: 1}]")
+def read_sources(node: Node, scope: Scope, axes: int) -> tuple[Source, ...]:
+    point = str([0.5] * axes)
+    items = [] if node.is_empty else node.items(f"[{{at: {point}, rate: 1}}]")
     sources = []
     for item in items:
         fields = item.fields(("at", "rate"), required=("at", "rate"))
-        at = tuple(read_formula(part, scope) for part in fields["at"].pair("[0.5, 0.5]"))
+        at = tuple(read_formula(part, scope) for part in fields["at"].counted(axes, point))
         sources.append(Source(item.place, at, read_formula(fields["rate"], scope)))
     return tuple(sources)
 
 
-def read_probes(node: Node, scope: Scope) -> Iterator[tuple[Probe, Place]]:
-    example = "[[0.5, 0.5], [1, 0]], or {centre: [0.5, 0.5]}"
+def read_probes(node: Node, scope: Scope, axes: int) -> Iterator[tuple[Probe, Place]]:
+    point = str([0.5] * axes)
+    example = f"[{point}, {[1, 0, 0][:axes]}], or {{centre: {point}}}"
     if isinstance(node.value, dict):
         items = [(read_name(name, item), item) for name, item in node.value.items()]
     else:
@@ -149,7 +152,7 @@ def read_probes(node: Node, scope: Scope) -> Iterator[tuple[Probe, Place]]:
     if items and isinstance(items[0][1].value, str):
         raise SpecError(node.place, "expected a list of points", f"write it like {example}")
     for name, item in items:
-        at = tuple(read_formula(part, scope).expr for part in item.pair("[0.5, 0.5]"))
+        at = tuple(read_formula(part, scope).expr for part in item.counted(axes, point))
         yield Probe(at, name), item.place
 
 

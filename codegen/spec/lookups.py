@@ -1,7 +1,9 @@
 """The functions that data become in formulas."""
 
 import functools
+import math
 from dataclasses import dataclass
+from itertools import product
 from typing import Any, ClassVar
 
 import numpy as np
@@ -30,8 +32,10 @@ class Dataset:
 
     @functools.cached_property
     def functions(self) -> "dict[tuple[int, ...], type[Lookup]]":
-        """By the order of their derivative along each argument."""
-        orders = np.ndindex({"table": (2,), "nodes": (2, 2), "cells": (1, 1)}[self.kind])
+        """By their derivative's order along each argument. Unread data may have fewer axes."""
+        axes = 1 if self.kind == "table" else self.values.array.ndim
+        counts = (3, 2) if axes > 2 and np.isnan(self.values.array).all() else (axes,)
+        orders = (o for n in counts for o in np.ndindex((1 + (self.kind != "cells"),) * n))
         return {
             order: type(
                 f"data{self.number}_{''.join(map(str, order))}",
@@ -59,7 +63,7 @@ class Lookup(sympy.Function):
         """Its name for a reader."""
         if len(self.order) == 1:
             return self.data.name + "'" * self.order[0]
-        return "".join(f"∂{n}" for n, o in zip("₁₂", self.order, strict=True) if o) + self.data.name
+        return "".join(f"∂{'₁₂₃'[n]}" for n, o in enumerate(self.order) if o) + self.data.name
 
     @property
     def jumps(self) -> bool:
@@ -85,8 +89,10 @@ class Lookup(sympy.Function):
                 return np.interp(points[0], knots, values)
             slopes = np.r_[0, np.diff(values) / np.where(np.diff(knots), np.diff(knots), 1), 0]
             return slopes[np.searchsorted(knots, points[0], "right")] + 0 * points[0]
-        x, y = (self._weights(axis, point) for axis, point in enumerate(points))
-        return sum(a * b * array[i, j] for i, a in x for j, b in y)
+        corners = product(*(self._weights(axis, point) for axis, point in enumerate(points)))
+        array = array if array.ndim == len(points) else array[..., 0]
+        pairs = (zip(*corner, strict=True) for corner in corners)
+        return sum(math.prod(weights) * array[index] for index, weights in pairs)
 
     def _weights(self, axis: int, point: Any) -> list[tuple[Any, Any]]:
         """The entries along an axis that a point takes its value from, and their weights."""

@@ -12,7 +12,7 @@ from pfdgen.spec.document import Node
 from pfdgen.spec.errors import SpecError, blame, quoted, suggest
 from pfdgen.spec.formulas import Scope, parse_formula, read_formula
 from pfdgen.spec.parameters import check_name
-from pfdgen.spec.problem import SIDES, Problem
+from pfdgen.spec.problem import Problem
 from pfdgen.spec.tokens import FIGURE
 
 _OF_SURFACE = "area", "flow", "mean", "min", "max"
@@ -65,20 +65,20 @@ def _scope(entry: Node, problem: Problem, outputs: Iterable[str]) -> Scope:
 
 def _list_figures(problem: Problem) -> Counter[str]:
     """With how many things each may mean."""
-    walls = [wall.name for wall in problem.walls]
+    sides, walls = problem.sides, [wall.name for wall in problem.walls]
     for sheet in problem.sheets:
-        if sheet.name.lower() in SIDES or sheet.name in walls:
+        if sheet.name.lower() in sides or sheet.name in walls:
             cause = f"'{sheet.name}' is the name of a side or a wall already"
             raise SpecError(sheet.condition.place, cause, "choose another name")
         walls.append(sheet.name)
     pieces = [piece for side in problem.sides.values() for piece in side if piece.name]
-    for piece in (piece for piece in pieces if piece.name.lower() in SIDES or piece.name in walls):
+    for piece in (piece for piece in pieces if piece.name.lower() in sides or piece.name in walls):
         cause = f"'{piece.name}' is the name of a side, a wall or a surface already"
         raise SpecError(piece.place, cause, "choose another name")
     of_surface = *_OF_SURFACE, *["total"] * bool(problem.time)
     of_probe = "u", *(f"flux_{axis}" for axis in problem.coordinates)
     kinds = (
-        ({*SIDES, *walls, *(piece.name for piece in pieces)}, of_surface),
+        ({*sides, *walls, *(piece.name for piece in pieces)}, of_surface),
         (["body", *(region.name for region in problem.regions)], _OF_VOLUME),
         ([probe.name for probe in problem.points if probe.name], of_probe),
     )

@@ -11,13 +11,13 @@ from numpy.typing import ArrayLike, NDArray
 from sympy.logic.boolalg import Boolean
 
 from pfdgen.runtime.arithmetic import Tree
-from pfdgen.runtime.model import EXTREME
+from pfdgen.runtime.model import AXES, EXTREME
 from pfdgen.runtime.model import SIDES as SIDES
 from pfdgen.spec.lookups import Dataset, lookups_in
 from pfdgen.spec.numeric import as_tree, evaluate, number_of
 
-# The coordinates, also when the user calls them r and z.
-COORDINATES = X, Y = sympy.symbols("x y", real=True)
+# The coordinates, also when the user calls them r and z. A plane has the first two.
+COORDINATES = X, Y, Z = sympy.symbols("x y z", real=True)
 U = sympy.Symbol("u", real=True)  # the solution, in the formulas of a nonlinear problem
 T = sympy.Symbol("time", real=True)  # the user's t. To the kernels it is one more parameter
 
@@ -75,6 +75,11 @@ class Condition:
     rate: Formula | None = None  # the total that a Neumann or a floating one puts in
     floats: bool = False  # whether it is Dirichlet at a value that is to be found
     limits: tuple[tuple[Formula, str], ...] = ()  # what parameters may not make negative, and why
+    where: Formula | None = None  # a condition: the part of its side that it claims
+    # In a Scheme, the indicators that the runtime's Piece describes.
+    zone: Formula | None = None
+    cover: Formula | None = None
+    bare: Formula | None = None
 
     @property
     def type(self) -> str:
@@ -190,7 +195,12 @@ class Problem:
     @property
     def coordinates(self) -> tuple[str, ...]:
         """What the user calls them."""
-        return ("r", "z") if self.axisymmetric else ("x", "y")
+        return ("r", "z") if self.axisymmetric else tuple(AXES[: len(self.domain)])
+
+    @property
+    def axes(self) -> tuple[sympy.Symbol, ...]:
+        """Their symbols."""
+        return tuple(COORDINATES[: len(self.domain)])
 
     @property
     def conditions(self) -> list[Condition]:
@@ -202,7 +212,7 @@ class Problem:
         """Those of the equation and its conditions."""
         formulas = [self.exact, self.initial, *self.k, self.q, self.source]
         for piece in self.conditions:
-            formulas += [piece.value, piece.alpha, piece.rate, *(piece.span or ())]
+            formulas += [piece.value, piece.alpha, piece.rate, piece.where, *(piece.span or ())]
         formulas += [Formula(wall.excluded, wall.condition.place) for wall in self.walls]
         formulas += [Formula(c, s.condition.place) for s in self.sheets for c in (s.area, s.where)]
         formulas += [part for s in self.sources for part in (*s.at, s.rate)]
@@ -234,11 +244,10 @@ class Problem:
         return tuple(tuple(map(self._number, probe.at)) for probe in self.points)
 
     @property
-    def grid(self) -> tuple[int, int] | str:
+    def grid(self) -> tuple[int, ...] | str:
         if isinstance(self.intervals, str):
             return self.intervals
-        m, n = (round(self._number(count)) for count in self.intervals)
-        return m, n
+        return tuple(round(self._number(count)) for count in self.intervals)
 
     @property
     def settable(self) -> dict[str, Tree]:
@@ -264,7 +273,7 @@ class Problem:
 
     def evaluate(self, expr: sympy.Basic, *points: ArrayLike) -> NDArray[np.float64]:
         """At these points, with the parameters' defaults, and u = 1."""
-        at = dict(zip(COORDINATES, points, strict=True))
+        at = dict(zip(self.axes, points, strict=True))
         return evaluate(expr, {**self.defaults, U: 1.0, **at})
 
     def evaluate_inside(self, expr: sympy.Basic, *points: ArrayLike) -> NDArray[np.float64]:

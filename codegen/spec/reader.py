@@ -10,8 +10,9 @@ from pathlib import Path
 
 import sympy
 
-from pfdgen.runtime.model import locate_side
+from pfdgen.runtime.model import AXES, locate_side
 from pfdgen.runtime.options import CELLS
+from pfdgen.runtime.printing import grid_text
 from pfdgen.runtime.values import is_count, misplaced_probe
 from pfdgen.spec import limits
 from pfdgen.spec.boundary import SideContext, read_sides
@@ -63,7 +64,10 @@ KEYS = (
     "latent",
 )
 _Defaults = Mapping[sympy.Symbol, float]
+_ENTRIES = "{x: ..., y: ...}"
 _SYSTEMS = {"cartesian": ("x", "y"), "axisymmetric": ("r", "z")}
+_PLANE_GRID = 160
+_SPACE_CELLS, _FEWEST = 64**3, 8  # of the default grid in space, and its intervals along any axis
 
 
 def read_spec(spec: str | os.PathLike[str] | Mapping[str, object]) -> Problem:
@@ -88,6 +92,8 @@ def parse_spec(text: str, name: str, file: str, store: DataStore | None = None) 
 
     axes = given("coordinates", "cartesian").choice(_SYSTEMS, "coordinates")
     axisymmetric = axes == _SYSTEMS["axisymmetric"]
+    if not axisymmetric and {*AXES} <= {*map(str.lower, fields["domain"].entries(_ENTRIES))}:
+        axes = tuple(AXES)
     parameters = read_parameters(given("parameters", ""), axes)
     defaults = {parameter.symbol: parameter.default for parameter in parameters}
     scope = _equation_scope(axes, parameters)
@@ -110,7 +116,7 @@ def parse_spec(text: str, name: str, file: str, store: DataStore | None = None) 
     regions = read_regions(given("regions", ""), scope)
     rates = {r: read_formula(keys["rate"], span_scope) for r, keys in regions if "rate" in keys}
     spread = densities(parameters, ((region.name, rate) for region, rate in rates.items()))
-    probes = [*read_probes(given("probes", ""), constants)]
+    probes = [*read_probes(given("probes", ""), constants, len(axes))]
 
     def with_regions(key: str, default: str, read: Callable[[Node], Formula]) -> Formula:
         parts = {region: read(keys[key]) for region, keys in regions if key in keys}
@@ -144,10 +150,10 @@ def parse_spec(text: str, name: str, file: str, store: DataStore | None = None) 
         walls=walls,
         sheets=(*read_sheets(given("surfaces", ""), scopes),),
         regions=tuple(region for region, _ in regions),
-        sources=read_sources(given("sources", ""), span_scope),
+        sources=read_sources(given("sources", ""), span_scope, len(axes)),
         points=tuple(probe for probe, _ in probes),
         probes_place=given("probes", "").place,
-        intervals=_read_grid(given("grid", "160"), constants, defaults),
+        intervals=_read_grid(given("grid", _default_grid(ends)), len(axes), constants, defaults),
         gradings=read_gradings(fields, axes, ends, still),
         time=read_timing(fields, regions, scope, constants, defaults) if "time" in fields else None,
         unused=(*unused_keys(fields, regions),),
@@ -178,19 +184,24 @@ def _extent_words(data: Node, axes: tuple[str, ...]) -> set[str]:
 
 
 def _equation_scope(axes: tuple[str, ...], parameters: tuple[Parameter, ...]) -> Scope:
-    symbols = dict(zip(axes, COORDINATES, strict=True)) | {p.name: p.symbol for p in parameters}
-    refusals = dict.fromkeys("xyrz", f"the coordinates are {' and '.join(axes)}")
+    symbols = dict(zip(axes, COORDINATES, strict=False)) | {p.name: p.symbol for p in parameters}
+    refusals = dict.fromkeys("xyrz", f"the coordinates are {_listed(axes)}")
     refusals |= dict.fromkeys("kqF", "formulas cannot refer to each other, so write it out")
     refusals["u"] = "only k, q, F, c, alpha and a Neumann or Robin value may depend on the solution"
     return Scope(symbols, refusals)
+
+
+def _listed(axes: tuple[str, ...]) -> str:
+    return f"{', '.join(axes[:-1])} and {axes[-1]}"
 
 
 def _per_axis(node: Node, axes: tuple[str, ...]) -> list[Node]:
     entries = node.entries("{" + ", ".join(f"{axis}: ..." for axis in axes) + "}")
     for system, names in _SYSTEMS.items():
         for key, entry in entries.items():
-            if names != axes and key.lower() in names:
-                fix = f"use {' and '.join(axes)}, or write 'coordinates: {system}'"
+            if key.lower() in names and key.lower() not in axes:
+                fix = f"use {_listed(axes)}, or write 'coordinates: {system}'"
+                fix += ". For three dimensions, give the domain x, y and z" * (key.lower() == "z")
                 raise SpecError(entry.place, f"'{key}' is a coordinate of {system} problems", fix)
     fields = node.fields(axes, required=axes)
     return [fields[axis] for axis in axes]
@@ -227,20 +238,32 @@ def _check_probes(problem: Problem, places: list[Place]) -> None:
             raise SpecError(place, cause, f"move it into {box}")
 
 
-def _read_grid(node: Node, scope: Scope, defaults: _Defaults) -> tuple[sympy.Expr, ...] | str:
-    if isinstance(node.value, str) and node.value.lower() == CELLS:
+def _default_grid(domain: Domain) -> str:
+    """In space its cells are nearly cubes. A thin domain keeps a few across, at the rest's cost."""
+    if len(domain) == 2:
+        return str(_PLANE_GRID)
+    lengths, counts = [float(high - low) for low, high in domain], dict[int, int]()
+    for axis in sorted(range(len(domain)), key=lengths.__getitem__):
+        left = [length / lengths[axis] for n, length in enumerate(lengths) if n not in counts]
+        even = (_SPACE_CELLS / math.prod([*left, *counts.values()])) ** (1 / len(left))
+        counts[axis] = max(2 * round(even / 2), _FEWEST)
+    return grid_text(counts[axis] for axis in sorted(counts))
+
+
+def _read_grid(
+    node: Node, axes: int, scope: Scope, defaults: _Defaults
+) -> tuple[sympy.Expr, ...] | str:
+    text, example = node.value if isinstance(node.value, str) else "", str([_PLANE_GRID] * axes)
+    if text.lower() == CELLS:
         return CELLS
-    if isinstance(node.value, str) and (
-        match := re.fullmatch(r"([0-9]+)(?:\s*[xX×хХ*]\s*([0-9]+))?", node.value)
-    ):
-        parts = Node(node.place, match[1]), Node(node.place, match[2] or match[1])
-    else:
-        lone = isinstance(node.value, str) and node.value in scope.symbols
-        parts = (node, node) if lone else node.pair("[160, 160]")
-    counts = tuple(read_formula(part, scope).expr for part in parts)
+    if text in scope.symbols or re.fullmatch(r"[0-9]+(\s*[xX×хХ*]\s*[0-9]+){0,2}", text):
+        words = [text] if text in scope.symbols else re.findall("[0-9]+", text)
+        words *= axes if len(words) == 1 else 1
+        node = Node(node.place, [Node(node.place, word) for word in words])
+    counts = tuple(read_formula(part, scope).expr for part in node.counted(axes, example))
     if not all(is_count(number_of(each, defaults), limits.INTERVALS) for each in counts):
         cause = f"the numbers of intervals must be whole, from 2 to {limits.INTERVALS}"
-        raise SpecError(node.place, cause, "write it like [160, 160]")
+        raise SpecError(node.place, cause, f"write it like {example}")
     return counts
 
 

@@ -1,6 +1,7 @@
-"""The conditions disc, box and polygon."""
+"""The conditions disc, box, polygon, ball and cylinder. Those of a plane run through all z."""
 
 from collections.abc import Callable, Mapping
+from functools import partial
 
 import sympy
 from sympy.logic.boolalg import Boolean
@@ -25,23 +26,41 @@ class Polygon(sympy.Function):
         return None
 
 
-def _disc(*numbers: sympy.Expr) -> Boolean:
-    if len(numbers) != 3:
-        raise _miscounted("disc(x, y, radius)", numbers)
-    x, y, radius = numbers
+def _round(form: str, *numbers: sympy.Expr) -> Boolean:
+    if len(numbers) != form.count(",") + 1:
+        raise _miscounted(form, numbers)
+    offsets = (t - centre for t, centre in zip(COORDINATES, numbers[:-1], strict=False))
+    return _within(apply(sympy.Add, *(offset**2 for offset in offsets)), numbers[-1], form)
+
+
+def _within(square: sympy.Expr, radius: sympy.Expr, form: str) -> Boolean:
     if radius.is_number and radius <= 0:
-        raise FormulaError("a disc's radius must be positive", "write disc(x, y, radius)")
-    square = apply(sympy.Add, (X - x) ** 2, (Y - y) ** 2)
+        raise FormulaError(f"a {form.partition('(')[0]}'s radius must be positive", f"write {form}")
     return compare(sympy.Le, square, apply(sympy.Mul, radius, apply(sympy.Abs, radius)))
 
 
+def _cylinder(*numbers: sympy.Expr) -> Boolean:
+    """Distances come from products with its run, so one along an axis does not name that axis."""
+    form = "cylinder(x0, y0, z0, x1, y1, z1, radius)"
+    if len(numbers) != 7:
+        raise _miscounted(form, numbers)
+    start, stop, point = map(sympy.Matrix, (numbers[:3], numbers[3:6], COORDINATES))
+    if (square := (run := stop - start).dot(run)) == 0:
+        raise FormulaError("a cylinder's two ends are the same point", f"write {form}")
+    across = apply(sympy.Add, *(part**2 / square for part in run.cross(point - start)))
+    ends = ((sympy.Ge, start), (sympy.Le, stop))
+    between = (compare(relation, run.dot(point - end), sympy.S.Zero) for relation, end in ends)
+    return sympy.And(_within(across, numbers[-1], form), *between)
+
+
 def _box(*numbers: sympy.Expr) -> Boolean:
-    if len(numbers) != 4:
-        raise _miscounted("box(x0, x1, y0, y1)", numbers)
+    form = f"box(x0, x1, y0, y1{', z0, z1' * (len(numbers) > 5)})"
+    if len(numbers) not in (4, 6):
+        raise _miscounted(form, numbers)
     conditions = []
-    for coordinate, low, high in ((X, *numbers[:2]), (Y, *numbers[2:])):
+    for coordinate, low, high in zip(COORDINATES, numbers[::2], numbers[1::2], strict=False):
         if (high - low).is_number and high <= low:
-            fix = "write box(x0, x1, y0, y1): both ends along x come first, the smaller one first"
+            fix = f"write {form}: both ends along x come first, the smaller one first"
             if high == low:
                 fix = "for a sheet of no thickness, use 'surfaces'"
             raise FormulaError(f"a box cannot run from {low} to {high}", fix)
@@ -67,4 +86,9 @@ def _miscounted(form: str, numbers: tuple[sympy.Expr, ...]) -> FormulaError:
     return FormulaError(f"this shape cannot have {len(numbers)} arguments", f"write {form}")
 
 
-SHAPES: Mapping[str, Callable[..., Boolean]] = {"disc": _disc, "box": _box, "polygon": _polygon}
+PLANE_SHAPES: Mapping[str, Callable[..., Boolean]] = {
+    "disc": partial(_round, "disc(x, y, radius)"),
+    "box": _box,
+    "polygon": _polygon,
+}
+SHAPES = {**PLANE_SHAPES, "ball": partial(_round, "ball(x, y, z, radius)"), "cylinder": _cylinder}

@@ -10,25 +10,29 @@ import sympy
 
 from pfdgen.spec.problem import COORDINATES
 
-STEPS = HX, HY = sympy.symbols("hx hy", positive=True)
-# The box's measure along each axis: g ħx and ħy.
-SIZES = sympy.symbols("size_x size_y", positive=True)
+STEPS = HX, HY, HZ = sympy.symbols("hx hy hz", positive=True)
+# The box's measure along each axis: g ħx, ħy and ħz.
+SIZES = sympy.symbols("size_x size_y size_z", positive=True)
+WAYS = ("west", "east"), ("south", "north"), ("front", "back")  # to a node's neighbours
 # FACES[axis][end] is where that face of the box crosses its link.
-FACES = sympy.symbols(("x_west x_east", "y_south y_north"), real=True)
+FACES = [sympy.symbols([f"{t}_{way}" for way in WAYS[n]], real=True) for n, t in enumerate("xyz")]
 # A face's weight g over its link's length. It is zero where the boundary cuts the link off.
-REACHES = sympy.symbols(("reach_west reach_east", "reach_south reach_north"), nonnegative=True)
-VOLUME = math.prod(SIZES)
+REACHES = [sympy.symbols([f"reach_{way}" for way in pair], nonnegative=True) for pair in WAYS]
 
 
-def face_size(axis: int) -> sympy.Expr:
+def volume(axes: int) -> sympy.Expr:
+    return math.prod(SIZES[:axes])
+
+
+def face_size(axis: int, axes: int) -> sympy.Expr:
     """Of a face that is normal to the axis, without its weight g."""
-    return VOLUME / SIZES[axis]
+    return volume(axes) / SIZES[axis]
 
 
 def links(k: Sequence[sympy.Expr]) -> dict[tuple[int, int], sympy.Expr]:
     """By (axis, end). Σ link (w − w_neighbour) + V q w = V F, before boundary faces add theirs."""
     return {
-        (axis, end): REACHES[axis][end] * face_size(axis) * k[axis].xreplace({t: face})
-        for axis, t in enumerate(COORDINATES)
+        (axis, end): REACHES[axis][end] * face_size(axis, len(k)) * k[axis].xreplace({t: face})
+        for axis, t in enumerate(COORDINATES[: len(k)])
         for end, face in enumerate(FACES[axis])
     }

@@ -1,5 +1,6 @@
 """Completes a Problem: whatever the spec leaves out comes from u, or is zero."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import sympy
@@ -10,7 +11,6 @@ from pfdgen.spec.errors import SpecError, blame
 from pfdgen.spec.numeric import evaluate
 from pfdgen.spec.problem import (
     COORDINATES,
-    SIDES,
     Condition,
     Formula,
     Place,
@@ -43,6 +43,7 @@ def derive_scheme(problem: Problem) -> Scheme:
     if exact and any(wall.value is None for wall in walls.values()):
         with blame(exact.place):
             fluxes = tuple(Formula(flux, exact.place) for flux in _fluxes(exact.expr, problem))
+    body = _body(problem)
     return Scheme(
         problem=problem,
         # The links along r have their middles off the axis.
@@ -50,11 +51,8 @@ def derive_scheme(problem: Problem) -> Scheme:
         q=_examine(problem.q, problem, has_axis),
         source=_source(problem, has_axis),
         exact=exact,
-        sides={
-            side: tuple(_condition(piece, side, problem) for piece in problem.sides[side])
-            for side in SIDES
-        },
-        body=_body(problem),
+        sides={side: (*_pieces(side, body, problem),) for side in problem.sides},
+        body=body,
         walls=walls,
         fluxes=fluxes,
         regions={r.name: _examine(r.indicator, problem, False) for r in problem.regions},
@@ -86,7 +84,7 @@ def _solved(problem: Problem) -> Problem:
 
 
 def _fluxes(u: sympy.Expr, problem: Problem) -> Fluxes:
-    pairs = zip(_solved(problem).k, COORDINATES, strict=True)
+    pairs = zip(_solved(problem).k, problem.axes, strict=True)
     return tuple(k.expr * differentiate(u, along) for k, along in pairs)
 
 
@@ -144,6 +142,32 @@ def _wall(piece: Condition, problem: Problem) -> Condition:
     return replace(piece, value=problem.exact if piece.kind == "dirichlet" else None, alpha=alpha)
 
 
+def _pieces(side: str, body: Formula | None, problem: Problem) -> Iterator[Condition]:
+    """With their indicators, if they have a `where` or walls in space may hide a part of them."""
+    pieces, edge = problem.sides[side], Edge.of(side, problem)
+    layered = any(piece.where for piece in pieces)
+    walled = body and (layered or len(problem.domain) > 2) and pieces[0].kind != "walls"
+
+    def indicator(number: int, *, in_body: bool) -> Formula:
+        """Of the points whose last piece is that one. With −1, of those that have none."""
+        expr, place = sympy.Integer(number < 0), pieces[max(number, 0)].place
+        with blame(place):
+            for n, piece in [*enumerate(pieces)][max(number, 0) :]:
+                where = edge.on(piece.where.expr) if piece.where else sympy.true
+                expr = choose(where, sympy.Integer(n == number), expr)
+            for wall in problem.walls if in_body else ():
+                expr = choose(wall.excluded, ZERO, expr)
+        return _examine(Formula(expr, place), problem, False)
+
+    for number, piece in enumerate(pieces):
+        yield replace(
+            _condition(piece, side, problem),
+            zone=indicator(number, in_body=False) if layered else None,
+            cover=indicator(number, in_body=True) if layered or walled else None,
+            bare=indicator(-1, in_body=True) if piece.where and not number else None,
+        )
+
+
 def _condition(piece: Condition, side: str, problem: Problem) -> Condition:
     if piece.kind in ("axis", "periodic", "walls"):
         return piece
@@ -172,5 +196,7 @@ def _condition(piece: Condition, side: str, problem: Problem) -> Condition:
 def _reaches_axis(piece: Condition, side: str, problem: Problem) -> bool:
     if problem.side_kind(0, 0) != "axis" or locate_side(side)[0] == 0:
         return False
+    if piece.where:
+        return bool(problem.evaluate(piece.where.expr, 0, problem.bounds[1][side == "top"]))
     start = float(evaluate(piece.span[0].expr, problem.defaults)) if piece.span else 0.0
     return start <= _ON_AXIS * problem.bounds[0][1]

@@ -3,6 +3,7 @@
 import numpy as np
 import sympy
 
+from pfdgen.runtime.geometry.arrays import points_on, without
 from pfdgen.runtime.parallel.layout import Array
 from pfdgen.spec.algebra import compare
 from pfdgen.spec.errors import SpecError
@@ -10,7 +11,7 @@ from pfdgen.spec.lookups import Lookup, lookups_in
 from pfdgen.spec.problem import COORDINATES, SIDES, Formula, Problem, U
 from pfdgen.symbolic.calculus import ZERO
 from pfdgen.symbolic.edges import Edge
-from pfdgen.symbolic.scan import find_jump, find_point_source, magnitude, sample, spread
+from pfdgen.symbolic.scan import find_jump, find_point_source, magnitude, sample, scatter
 
 Fluxes = tuple[sympy.Expr, ...]  # k grad u
 
@@ -41,7 +42,7 @@ def _hidden_switches(expr: sympy.Expr, problem: Problem) -> list[sympy.Basic]:
         return []
     expr = expr.xreplace({U: sympy.pi})  # any value that is unlikely to hide a jump
     scale = magnitude(expr, problem)
-    for axis in range(len(COORDINATES)):
+    for axis in range(len(problem.domain)):
         # A pole is no jump: averaging would hide it from the solver's check for finite values.
         if (jump := find_jump(expr, axis, scale, problem)) and not jump.is_pole:
             return crossing
@@ -91,7 +92,7 @@ def check_periodic(exact: Formula, fluxes: Fluxes, problem: Problem) -> None:
         if problem.side_kind(axis, 0) != "periodic":
             continue
         (low, high), (side, opposite) = problem.domain[axis], SIDES[2 * axis : 2 * axis + 2]
-        points = spread(*problem.bounds[1 - axis])
+        points = scatter(without(axis, problem.bounds))
         for what, expr, scale in (
             ("u", exact.expr, magnitude(exact.expr, problem)),
             ("the flux of u", flux, _flux_scale(exact, k, flux, float(high - low), problem)),
@@ -101,16 +102,17 @@ def check_periodic(exact: Formula, fluxes: Fluxes, problem: Problem) -> None:
                 gaps = np.nan_to_num(abs(first - second), nan=0.0)
             worst = int(np.argmax(gaps))
             if gaps[worst] > _PERIODIC_TOLERANCE * scale:
+                across = zip(without(axis, problem.coordinates), points[:, worst], strict=True)
+                place = ", ".join(f"{name} = {at:.6g}" for name, at in across)
                 raise SpecError(
                     exact.place,
-                    f"{what} is not periodic: at {problem.coordinates[1 - axis]} = "
-                    f"{points[worst]:.6g} it is {first[worst]:.10g} on the {side} side and "
-                    f"{second[worst]:.10g} on the {opposite}",
+                    f"{what} is not periodic: at {place} it is {first[worst]:.10g} on the "
+                    f"{side} side and {second[worst]:.10g} on the {opposite}",
                     "make the domain a whole number of periods, or change the sides' type",
                 )
 
 
 def _along_side(expr: sympy.Expr, side: str, points: Array, problem: Problem) -> Array:
     edge = Edge.of(side, problem)
-    at = (float(edge.position) if axis == edge.variable else points for axis in COORDINATES)
+    at = points_on(SIDES.index(side) // 2, np.float64(edge.position), *points)
     return problem.evaluate_inside(edge.from_inside(expr), *at)

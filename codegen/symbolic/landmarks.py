@@ -35,7 +35,7 @@ def find_landmarks(expr: sympy.Basic, along: sympy.Symbol, problem: Problem) -> 
         for share in () if mark.table else (0, sympy.S.Half, 1):
             point = (low + share * (high - low) for low, high in problem.domain)
             try:
-                level = substitute(mark.level, dict(zip(COORDINATES, point, strict=True)))
+                level = substitute(mark.level, dict(zip(problem.axes, point, strict=True)))
             except FormulaError:
                 continue
             found += [Landmark(level, None, PEAK)] * level.has(along)

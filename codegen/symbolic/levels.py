@@ -9,6 +9,7 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 import sympy
 
+from pfdgen.runtime.geometry.arrays import along_each
 from pfdgen.spec.lookups import Lookup
 from pfdgen.spec.problem import COORDINATES, Problem
 
@@ -30,10 +31,8 @@ def find_poles(expr: sympy.Expr, problem: Problem, inverse: bool = False) -> tup
     bases -= {COORDINATES[0]} if problem.side_kind(0, 0) == "axis" else set()  # it has a limit
     found = [base for base in bases if _may_vanish(base, problem)]
     # A sum such as x² + y² has no sign to change, but its terms have the same zero.
-    sums = (
-        each for base in found for each in base.atoms(sympy.Add) if all(map(each.has, COORDINATES))
-    )
-    found += [term for each in sums for term in each.args]
+    sums = (each for base in found for each in base.atoms(sympy.Add))
+    found += [term for each in sums if sum(map(each.has, COORDINATES)) > 1 for term in each.args]
     return _levels(sorted(found, key=sympy.default_sort_key))
 
 
@@ -44,7 +43,8 @@ def _may_vanish(base: sympy.Expr, problem: Problem) -> bool:
         return False
     if others or base.is_positive:
         return not base.is_positive
-    values = problem.evaluate(base, *np.ix_(*(np.linspace(*e, _SAMPLES) for e in problem.bounds)))
+    count = along_each(_SAMPLES, len(problem.bounds))
+    values = problem.evaluate(base, *np.ix_(*(np.linspace(*e, count) for e in problem.bounds)))
     with np.errstate(all="ignore"):
         return bool((np.abs(values) <= _NEAR * np.abs(np.gradient(values))).any())
 

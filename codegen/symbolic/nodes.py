@@ -2,12 +2,12 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from itertools import product
+from itertools import combinations, product
 
 import sympy
 
 from pfdgen.runtime.model import locate_side
-from pfdgen.spec.problem import COORDINATES, SIDES, Condition, Formula, Problem, X
+from pfdgen.spec.problem import SIDES, Condition, Formula, Problem, X
 from pfdgen.symbolic import box
 from pfdgen.symbolic.calculus import ZERO
 from pfdgen.symbolic.edges import Edge
@@ -45,7 +45,7 @@ class NodeClass:
 
 
 def classify_nodes(scheme: Scheme) -> tuple[NodeClass, ...]:
-    """The interior, each piece of each side, and the corners. Periodic sides are interior.
+    """The interior, each piece of each side, the edges and corners. Periodic sides are interior.
 
     A side that is left to the walls has no class.
     """
@@ -70,9 +70,12 @@ def _contacts(scheme: Scheme) -> Iterator[dict[str, Condition]]:
     for side, pieces in sides.items():
         for piece in pieces:
             yield {side: piece}
-    for (y_end, level), (x_end, upright) in product(enumerate(SIDES[2:]), enumerate(SIDES[:2])):
-        if level in sides and upright in sides:
-            yield {upright: sides[upright][-y_end], level: sides[level][-x_end]}
+    for count in range(2, len(axes := range(len(scheme.k))) + 1):
+        for meeting, ends in product(combinations(axes, count), product((0, 1), repeat=count)):
+            names = [SIDES[2 * axis + end] for axis, end in zip(meeting, ends[::-1], strict=True)]
+            if all(name in sides for name in names):  # spans are in order, so the last is at an end
+                pairs = zip(names, ends, strict=True)
+                yield {s: sides[s][-end if sides[s][0].span else 0] for s, end in pairs}
 
 
 def _node_class(scheme: Scheme, contacts: Mapping[str, Condition]) -> NodeClass:
@@ -80,24 +83,25 @@ def _node_class(scheme: Scheme, contacts: Mapping[str, Condition]) -> NodeClass:
     if any(condition.kind == "dirichlet" for condition in contacts.values()):
         return NodeClass(tuple(Face(side, c, ZERO) for side, c in contacts.items()), {}, ZERO)
     on_axis = any(condition.kind == "axis" for condition in contacts.values())
-    geometry = _geometry(problem, sides, on_axis)
+    geometry, volume = _geometry(problem, sides, on_axis), box.volume(len(scheme.k))
     *k, q = (formula.expr for formula in (*scheme.k, scheme.q))
     if on_axis and any(formula.on_axis is not None for formula in (*scheme.k, scheme.q)):
         *k[1:], q = (value_at(formula, ("left",), problem) for formula in (*scheme.k[1:], scheme.q))
 
     def per_volume(term: sympy.Expr) -> sympy.Expr:
-        return restrict((term / box.VOLUME).xreplace(geometry), sides, problem)
+        return restrict((term / volume).xreplace(geometry), sides, problem)
 
     def area(axis: int) -> sympy.Expr:
-        return ZERO if on_axis and axis == 0 else _weight(axis, X, problem) * box.face_size(axis)
+        size = _weight(axis, X, problem) * box.face_size(axis, len(k))
+        return ZERO if on_axis and axis == 0 else size
 
     faces = tuple(Face(s, c, per_volume(area(locate_side(s)[0]))) for s, c in contacts.items())
-    reaction = per_volume(box.VOLUME * q)
+    reaction = per_volume(volume * q)
     for face in faces:
         if face.condition.alpha:
             reaction += face.weight * value_at(face.condition.alpha, sides, problem)
     links = {
-        tuple((2 * end - 1) * (n == axis) for n in range(len(COORDINATES))): per_volume(link)
+        tuple((2 * end - 1) * (n == axis) for n in range(len(k))): per_volume(link)
         for (axis, end), link in box.links(k).items()
         if (axis, end) not in map(locate_side, sides)
     }
@@ -112,7 +116,7 @@ def _geometry(
     problem: Problem, sides: tuple[str, ...], on_axis: bool
 ) -> dict[sympy.Symbol, sympy.Expr]:
     values, halved = {}, {locate_side(side)[0] for side in sides}
-    for axis, (t, step) in enumerate(zip(COORDINATES, box.STEPS, strict=True)):
+    for axis, (t, step) in enumerate(zip(problem.axes, box.STEPS, strict=False)):
         weight = step / 4 if on_axis and axis == 0 else _weight(axis, t, problem)
         values[box.SIZES[axis]] = weight * (step / 2 if axis in halved else step)
         for end, face in enumerate((t - step / 2, t + step / 2)):

@@ -4,12 +4,14 @@ Double precision finds suspects. Each is then followed in high precision, where 
 turns out smooth and rounding noise goes away.
 """
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import mpmath
 import numpy as np
 import sympy
 
+from pfdgen.runtime.geometry.arrays import along_each, points_on, without
 from pfdgen.runtime.parallel.layout import Array
 from pfdgen.spec.numeric import evaluate, evaluate_precisely
 from pfdgen.spec.problem import COORDINATES, Problem, U
@@ -22,7 +24,8 @@ _NEARBY = 0.9, 1.1  # factors of the parameters, at which a formula must also va
 _STRIDE = 14  # takes the points off the diagonal
 _ROUNDING = 1e-13  # of the size of a sum's terms
 
-_LINES, _CELLS = 17, 128  # a jump is looked for in each cell of each line
+_LINES = {1: 17, 2: 101}  # primes, by the number of axes across them
+_CELLS = 128  # a jump is looked for in each cell of each line
 _MARGIN = 1e-6  # of a line's length: a jump on the side itself does not count
 _COARSE_HALVINGS, _FINE_HALVINGS = 13, 50  # in double precision, and then in _DIGITS
 _OFF_CENTRE = 0.4987  # exact halving can land on the jump itself, where the value is undefined
@@ -48,8 +51,14 @@ def spread(low: float, high: float, count: int = _POINTS) -> Array:
     return low + (high - low) * (np.arange(count) + (5**0.5 - 1) / 2) / count
 
 
+def scatter(bounds: Sequence[tuple[float, float]], count: int = _POINTS) -> Array:
+    """So many points, a row for each of these axes. No two share a coordinate."""
+    orders = (np.arange(count) * _STRIDE**axis % count for axis in range(len(bounds)))
+    return np.array([spread(*ends, count)[n] for ends, n in zip(bounds, orders, strict=True)])
+
+
 def sample(expr: sympy.Basic, problem: Problem) -> Array:
-    points = (spread(*ends, _SAMPLES) for ends in problem.bounds)
+    points = (spread(*ends, along_each(_SAMPLES, len(problem.bounds))) for ends in problem.bounds)
     return problem.evaluate_inside(expr, *np.ix_(*points))
 
 
@@ -62,9 +71,8 @@ def magnitude(expr: sympy.Expr, problem: Problem) -> float:
 
 def vanishes(expr: sympy.Expr, problem: Problem) -> bool:
     """Whether it is zero to rounding everywhere, and not only at the parameters' defaults."""
-    at = {U: spread(*_NEARBY)}
-    for axis, ends in enumerate(reversed(problem.bounds)):
-        at[COORDINATES[-1 - axis]] = spread(*ends)[np.arange(_POINTS) * _STRIDE**axis % _POINTS]
+    at = dict(zip(problem.axes[::-1], scatter(problem.bounds[::-1]), strict=True))
+    at[U] = spread(*_NEARBY)
     for index, (symbol, default) in enumerate(problem.defaults.items(), 1):
         at[symbol] = (default or 1) * np.roll(spread(*_NEARBY), index)
     terms = np.array([evaluate(term, at) for term in sympy.Add.make_args(expr)])
@@ -87,20 +95,21 @@ def is_smooth(expr: sympy.Expr) -> bool:
 
 def find_jump(expr: sympy.Expr, axis: int, scale: float, problem: Problem) -> Jump | None:
     """A point inside the domain where expr jumps, or has a pole, on a line along the axis."""
-    along, across = COORDINATES[axis], COORDINATES[1 - axis]
+    along, across = COORDINATES[axis], without(axis, problem.axes)
     if is_smooth(expr) or not expr.has(along):
         return None
     low, high = problem.bounds[axis]
     margin = _MARGIN * (high - low)
     cuts = np.concatenate([[low + margin], spread(low, high, _CELLS), [high - margin]])
-    lines = np.repeat(spread(*problem.bounds[1 - axis], _LINES), _CELLS + 1)
+    count = _LINES[len(across)]
+    lines = scatter(without(axis, problem.bounds), count).repeat(_CELLS + 1, axis=1)
     slope = differentiate(expr, along)
 
     def probe(points: Array) -> Array:
-        at = [points if t == along else lines for t in COORDINATES]
+        at = points_on(axis, points, *lines)
         return np.array([points, *(problem.evaluate_inside(f, *at) for f in (expr, slope))])
 
-    left, right = probe(np.tile(cuts[:-1], _LINES)), probe(np.tile(cuts[1:], _LINES))
+    left, right = probe(np.tile(cuts[:-1], count)), probe(np.tile(cuts[1:], count))
     for _ in range(_COARSE_HALVINGS):
         middle = probe((left[0] + right[0]) / 2)
         in_left = _unexplained(left, middle) > _unexplained(middle, right)
@@ -108,7 +117,7 @@ def find_jump(expr: sympy.Expr, axis: int, scale: float, problem: Problem) -> Ju
     changes, cells = _unexplained(left, right), np.column_stack([left[0], right[0]])
     for index in np.argsort(-changes, kind="stable")[:_SUSPECTS]:
         if changes[index] > _SMALLEST_JUMP * scale:
-            at = {**problem.defaults, across: lines[index]}
+            at = problem.defaults | dict(zip(across, lines[:, index], strict=True))
             if jump := _pin_jump(expr, at, along, cells[index], scale):
                 return jump
     return None
@@ -144,7 +153,8 @@ def _pin_jump(
         if not changes[-1] > _KEPT * changes[-_LAST_HALVINGS]:
             return None
     point = {**at, along: float(left[0])}
-    return Jump(tuple(point[t] for t in COORDINATES), float(changes[-1]) > _SMALLEST_POLE * scale)
+    place = tuple(point[t] for t in COORDINATES if t in point)
+    return Jump(place, float(changes[-1]) > _SMALLEST_POLE * scale)
 
 
 def find_point_source(flux: sympy.Expr, problem: Problem) -> tuple[float, ...] | None:
@@ -153,7 +163,7 @@ def find_point_source(flux: sympy.Expr, problem: Problem) -> tuple[float, ...] |
         return None
     window = bounds = np.array(problem.bounds)
     for _ in range(_ZOOMS):
-        points = [spread(low, high, _ZOOM_POINTS) for low, high in window]
+        points = [spread(low, high, along_each(_ZOOM_POINTS, len(bounds))) for low, high in window]
         values = abs(problem.evaluate_inside(flux, *np.ix_(*points)))
         index = np.unravel_index(np.argmax(np.nan_to_num(values, nan=0.0)), values.shape)
         peak = np.array([along[i] for along, i in zip(points, index, strict=True)])
@@ -162,7 +172,7 @@ def find_point_source(flux: sympy.Expr, problem: Problem) -> tuple[float, ...] |
     inward = np.where(peak < bounds.mean(axis=1), 1, -1) * np.diff(bounds)[:, 0]
     inward *= _SLANT ** np.arange(len(peak))
     with mpmath.workdps(_DIGITS):
-        places = (zip(COORDINATES, peak + d * inward, strict=True) for d in (_FAR, _NEAR))
+        places = (zip(problem.axes, peak + d * inward, strict=True) for d in (_FAR, _NEAR))
         far, near = (abs(evaluate_precisely(flux, problem.defaults | dict(at))) for at in places)
     is_source = near > _FAR / _NEAR / 2 * far and near > _SMALLEST_SOURCE * magnitude(flux, problem)
     return tuple(peak.tolist()) if is_source else None

@@ -42,7 +42,7 @@ def leading_terms(node: NodeClass, problem: Problem) -> tuple[Term, ...]:
     Raises FormulaError where k has no Taylor series.
     """
     terms = []
-    for axis in range(len(STEPS)):
+    for axis in range(len(problem.domain)):
         series = (_term(node, axis, order, problem) for order in range(1, HIGHEST_ORDER + 1))
         if term := next((term for term in series if term.weights), None):
             terms.append(term)
@@ -52,7 +52,7 @@ def leading_terms(node: NodeClass, problem: Problem) -> tuple[Term, ...]:
 def leading_error(node: NodeClass, u: sympy.Expr, problem: Problem) -> sympy.Expr:
     """For this u, the first terms that do not vanish: zero if none up to HIGHEST_ORDER."""
     error = ZERO
-    for axis in range(len(STEPS)):
+    for axis in range(len(problem.domain)):
         for order in range(1, HIGHEST_ORDER + 1):
             term = _term(node, axis, order, problem)
             parts = (w * _derivative_at(node, u, axis, m, problem) for m, w in term.weights.items())

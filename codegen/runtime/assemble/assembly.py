@@ -13,7 +13,6 @@ from .grid import Grid, Sampled
 from .islands import Islands, balance_islands, settle_pieces
 from .means.contacts import mend_contacts
 from .sampler import Sampler
-from .sides import side_terminals
 from .sources import source_terminals
 from .stencil import compiled_stencil
 from .walls.cells import cell_sources
@@ -128,7 +127,7 @@ def _find_terminals(grid: Grid, before: Assembly | None) -> tuple[list[Terminals
     if before and not new.differ_on(old, pieces):
         sides = before.sides
     else:
-        sides = side_terminals(grid.sample, grid.axes, grid.body, grid.positions)
+        sides = grid.side_terminals()
     moved = any((new.resolve(each) != old.resolve(each)).any() for each in model.sources)
     moved = moved or new.differ(old, model.coefficients.values())
     if before and before.grid.body is grid.body and not moved:

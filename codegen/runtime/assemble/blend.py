@@ -13,8 +13,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..geometry.arrays import without
+from ..geometry.cells import find_cut_cells
 from ..geometry.crossings import Crossings, Pieces
-from ..geometry.quadrature import find_cut_cells
 from ..geometry.sheets import Meetings, in_area, meet_sheets
 from ..parallel.layout import Array
 from ..sets import among, distinct

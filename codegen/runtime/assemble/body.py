@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..model import Field
+from ..geometry.arrays import Rows
+from ..model import Field, Piece
 from ..network import no_terminals
 from ..parallel.layout import Array, Layout, Slices
 from .sampler import Sampler
@@ -76,8 +77,13 @@ class Body:
         return values if self.left_out is None else np.where(kept, values, np.nan)
 
     def length_along(self, axis: int, end: int, positions: Array) -> Array:
-        """Its differences are the lengths of a side that lie in the body."""
+        """Its differences are the lengths of a plane's side that lie in the body."""
         return positions
+
+    def cover(self, sample: Sampler, piece: Piece, owner: int, nodes: Rows, faces: Rows) -> Array:
+        """For a piece that has a `cover`, the part of these nodes' faces on which it bounds it."""
+        assert piece.cover
+        return sample.cover(piece.cover, *divmod(owner, 2), faces)
 
     def beyond(self, points: Array) -> Array:
         """The number of the wall that excludes each point, or 0."""

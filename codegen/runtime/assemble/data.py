@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ..geometry.arrays import along_each
 from ..grid.axis import Axis
 from ..model import Data, Field, Use
 from ..parallel.layout import Array, Layout
@@ -39,7 +40,8 @@ def _find_gaps(sample: Sampler, block: _Block) -> Iterator[str]:
         knots = [sample.formulas.knots(use) for use in uses if use.axis == number]
         nudges = np.array([-1, 1]) * _NUDGE * axis.length
         beside = [end + nudges for each in knots if len(each) for end in each[[0, -1]]]
-        every = np.concatenate([axis.nodes, np.linspace(*axis.ends, _SURVEY), *beside])
+        survey = np.linspace(*axis.ends, along_each(_SURVEY, len(block)))
+        every = np.concatenate([axis.nodes, survey, *beside])
         mesh.append(_inset(_within(distinct(every), block[number]), axis))
     for data in model.data:
         for _, at in _failures(sample, data.gap, mesh, np.equal) if data.gap else ():
@@ -118,8 +120,9 @@ def _entries(sample: Sampler, uses: list[Use], at: list[float]) -> Iterator[str]
             if len(knots := sample.formulas.knots(use)):
                 centres = (knots[:-1] + knots[1:]) / 2 if data.kind == "cells" else knots
                 index[use.argument] = int(np.abs(centres - at[use.axis]).argmin())
-        if len(index) == 2:
-            yield f"{data.origin.entry(index[0], index[1], data.shape[1])} of {data.origin.source}"
+        if len(index) == len(data.shape):
+            entry = data.origin.entry([index[n] for n in sorted(index)], data.shape[1])
+            yield f"{entry} of {data.origin.source}"
         else:
             yield data.origin.source
 

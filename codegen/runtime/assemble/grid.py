@@ -8,12 +8,13 @@ from functools import cached_property
 import numpy as np
 
 from ..grid.axis import POINT, Axis, Cells
-from ..model import Field, Model
+from ..model import Field, Model, Piece
+from ..network import Terminals
 from ..parallel.layout import Array, Layout, Slices
 from ..sets import among
 from .body import Body
 from .sampler import Sampler
-from .sides import ROUNDING, side_terminals
+from .sides import ROUNDING, Side, sample_side, side_terminals
 from .walls.cells import CellBody
 from .walls.shape import cut_body
 
@@ -64,6 +65,16 @@ class Grid:
             for position in () if axis.periodic else (0, axis.intervals):
                 if 0 <= (layer := self.layout.local(normal, position)) < self.layout.shape[normal]:
                     yield normal, layer
+
+    def side_terminals(self) -> Terminals:
+        """Collective."""
+        with self.layout.world.agreeing():
+            return side_terminals(self.sample, self.axes, self.body, self.positions)
+
+    def side(self, owner: int, piece: Piece) -> Side:
+        """Collective."""
+        with self.layout.world.agreeing():
+            return sample_side(self.sample, self.axes, self.body, owner, self.positions, piece)
 
     def integral(self, field: Field | None) -> "Sampled":
         """Over the part of each box that is in the body. None stands for 1."""

@@ -8,12 +8,14 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from ..formulas.compiled import Formulas
+from ..geometry.arrays import along_each, without
 from ..grid.axis import points_at
 from ..grid.gaps import continue_linearly, fill_nearest
 from ..model import EXTREME, Field, Model
 from ..parallel.layout import Array
 from ..sets import distinct
 from .sampler import Sampler
+from .sides import lie_on
 
 _REACH = 2  # nodes past the known ones: as far as the corners of a cell that a wall cuts
 _SURVEY = 257  # points along an axis, beside those of the data
@@ -88,7 +90,7 @@ def _mesh(
     for axis, (low, high) in enumerate(model.domain):
         uses = [use for f in fields for use in f.uses if (use.data, use.axis) == (number, axis)]
         knots = distinct(np.concatenate([[], *map(formulas.knots, uses)]).clip(low, high))
-        edges = distinct(knots, np.linspace(low, high, _SURVEY))
+        edges = distinct(knots, np.linspace(low, high, along_each(_SURVEY, len(model.domain))))
         middles = ((edges[:-1] + edges[1:]) / 2)[np.diff(edges) > _SLIVER * (high - low)]
         mesh.append(knots if on_nodes and len(knots) else middles)
     return mesh
@@ -109,9 +111,7 @@ def _places(
         axis, end = divmod(owner, 2)
         for piece in side:
             where = inside & (points[axis] == whole[axis][-end])
-            if piece.span:
-                start, stop = map(sample.constant, piece.span)
-                where = where & (start <= points[1 - axis]) & (points[1 - axis] <= stop)
+            where &= np.expand_dims(lie_on(sample, piece, owner, without(axis, mesh)), axis)
             yield from ((field, where) for field in (piece.value, piece.alpha) if field)
     for number, wall in enumerate(model.walls.values(), 1):
         beside = np.zeros_like(inside)

@@ -2,9 +2,13 @@
 
 from collections.abc import Iterator
 
+import numpy as np
+
+from ..geometry.arrays import points_on, without
 from ..geometry.poles import Pole
 from ..model import Field
 from .sampler import Sampler
+from .sides import lie_on
 
 _MISSED = 0.02  # of a pole's integral: as much as a figure may be off with no note
 
@@ -16,12 +20,11 @@ def list_poles(sample: Sampler) -> Iterator[tuple[Field, Pole]]:
         yield from ((field, pole) for pole in tracer.poles(field))
     for number, pieces in enumerate(model.sides.values()):
         normal, end = divmod(number, 2)
-        along, side = tracer.axes[1 - normal], model.domain[normal][end]
         for piece, field in ((p, f) for p in pieces for f in (p.value, p.alpha) if f and f.poles):
-            start, stop = map(sample.constant, piece.span) if piece.span else along.ends
             for pole in tracer.poles(field):
-                if start - along.close <= pole.at[1 - normal] <= stop + along.close:
-                    at = (*pole.at[:normal], side, *pole.at[normal + 1 :])
+                along = without(normal, pole.at)
+                if lie_on(sample, piece, number, np.c_[along]).all():
+                    at = points_on(normal, model.domain[normal][end], *along)
                     yield field, pole._replace(at=at)
     for number, wall in enumerate(model.walls.values(), 1):
         for field, pole in ((f, p) for f in (wall.value, wall.alpha) if f for p in tracer.poles(f)):

@@ -8,7 +8,6 @@ import numpy as np
 
 from ..model import Piece
 from .grid import Grid, lay_grid
-from .sides import sample_side
 
 _PROBE = 2.0**200  # a density beside which any other source in a cell is lost in rounding
 
@@ -26,11 +25,12 @@ def spread_rates(grid: Grid) -> Grid:
 
 
 def area_of(grid: Grid, piece: Piece) -> float:
-    """Of its part that bounds the body."""
+    """Of its part that bounds the body. Collective."""
     for owner, pieces in enumerate(grid.model.sides.values()):
         if piece in pieces:
-            areas = sample_side(grid.sample, grid.axes, grid.body, owner, piece).covered
-            return grid.model.revolution * float(areas.sum())
+            side = grid.side(owner, piece)
+            own = side.covered[grid.layout.owns_flat(side.node)]
+            return grid.model.revolution * grid.layout.world.sum(float(own.sum()))[0]
     return grid.model.revolution * grid.body.areas[piece.surface]
 
 

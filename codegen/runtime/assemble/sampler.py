@@ -9,9 +9,9 @@ import numpy as np
 from ..errors import InputError
 from ..formulas.compiled import Formulas
 from ..formulas.iterate import Iterate
-from ..geometry.arrays import points_on
+from ..geometry.arrays import Rows, points_on
 from ..geometry.crossings import Tracer
-from ..grid.axis import POINT, Axis, Cells, points_at
+from ..grid.axis import POINT, WEIGHT, Axis, Cells, midpoints, points_at
 from ..model import Field, Model
 from ..parallel.layout import Array
 from .means.areas import average_areas
@@ -19,6 +19,7 @@ from .means.layers import average_layers, pass_strips
 from .means.links import average_links
 
 _STRIP = 1 << 20  # cells that a thread averages at a time, which bounds its temporaries
+_SKIN, _LEAST_SKIN = 1e-6, 100  # of a cell, and times `close`: the depth that stands for a side
 
 
 class Sampler:
@@ -92,9 +93,21 @@ class Sampler:
             with ThreadPoolExecutor(threads) as pool:
                 list(pool.map(average, blocks))
 
-    def along(self, field: Field, normal: int, across: Cells, *along: Cells) -> Array:
-        """The field on a sheet of cells, which is one cell thick along the axis `normal`."""
-        return self(field, points_on(normal, across, *along)).squeeze(normal)
+    def on_side(self, field: Field, normal: int, end: int, faces: Rows) -> Array:
+        """Some data of a side, on its faces, for which `faces` has a table for each other axis."""
+        if len(faces) > 1 and self.tracer.oblique(field):
+            return self.cover(field, normal, end, faces)
+        line = points_at(self.tracer.axes[normal].ends[end])
+        return self(field, points_on(normal, line, *map(_unweighted, faces))).squeeze(normal)
+
+    def cover(self, field: Field, normal: int, end: int, faces: Rows) -> Array:
+        """The same, as the means over a skin just inside the side, which walls may cut too."""
+        axis = self.tracer.axes[normal]
+        depth = _SKIN * np.diff(axis.nodes)[-end] + _LEAST_SKIN * axis.close
+        skin = midpoints(np.sort([axis.ends[end], axis.ends[end] + (1 - 2 * end) * depth]))
+        return self(field, [*map(_unweighted, points_on(normal, skin.table, *faces))]).squeeze(
+            normal
+        )
 
     def constant(self, field: Field) -> float:
         value = float(self(field, [points_at(0)] * len(self.tracer.axes)).item())
@@ -109,3 +122,9 @@ class Sampler:
         index = np.unravel_index(np.argmax(bad), [each.table.shape[1] for each in cells])
         point = self.model.point(*(c.table[POINT, n] for c, n in zip(cells, index, strict=True)))
         return f"{field.place}: {fault} at {point}"
+
+
+def _unweighted(table: Array) -> Cells:
+    table = table.copy()
+    table[WEIGHT] = 1
+    return Cells(table)

@@ -5,20 +5,22 @@ has a value, but the nodes at the link's ends then get terminals on the sheet.
 """
 
 import copy
+import math
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 
 from ..errors import InputError
-from ..geometry.arrays import points_on
+from ..geometry.arrays import combinations_of, points_on, without
 from ..geometry.crossings import Pieces
-from ..geometry.quadrature import draw_lines
+from ..geometry.quadrature import sweep_cells
 from ..geometry.sheets import Meetings, has_banks, meet_sheets, shifted
-from ..grid.axis import HIGH, LOW, POINT, images
+from ..grid.axis import HIGH, LOW, POINT, Axis, images
 from ..network import Terminals, join_terminals, make_terminals
 from ..parallel.layout import Array
-from ..sets import among, distinct
+from ..sets import among
 from .blend import materials, sheet_laws, trace
 from .body import Crossed
 from .grid import Grid, outer
@@ -26,6 +28,7 @@ from .means.areas import cut_boxes
 
 _NEAR = 1e-6  # of a link's resistance: the least between a node and a sheet, so that it is bounded
 _SAMPLES = 32  # along each half of a face, to find how much of it a sheet covers
+_GLANCE = [0, _SAMPLES // 2, -1]  # those that show whether a face in space needs them all
 # A row of held nodes acts as a strip that ends 0.25 to 0.35 of a cell beyond the last, and not at
 # its face. So a sheet that has a value is made longer by this part of a cell.
 _REACH = 0.2
@@ -58,14 +61,19 @@ def lay_sheets(grid: Grid, *, whole: bool = True) -> Grid:
                 "or is too short for this grid. Check 'edge' and 'where', or use 'spacing: auto'"
             )
         body.areas[name] = float(area)
-        if stray > max(_STRAY, _STRAY_PART * count) and sheet.piece.kind != "measuring":
+        if stray > max(_strays(grid), _STRAY_PART * count) and sheet.piece.kind != "measuring":
             flaws.append(f"{sheet.piece.place}: the surface runs within a cell of a wall")
     body.flaws = flaws[:1]
     return replace(grid, body=body)
 
 
+def _strays(grid: Grid) -> int:
+    """In space, sheets meet along a line."""
+    return int(_STRAY * max(axis.intervals for axis in grid.axes) ** (len(grid.axes) - 2))
+
+
 def _areas(grid: Grid) -> Array:
-    """Of the sheets in this rank's boxes. Lines along each axis count by the normal's part."""
+    """Of the sheets in this rank's boxes."""
     tracer, sheets = grid.sample.tracer, grid.model.sheets
     pairs, areas = zip(grid.axes, grid.layout.ranges, strict=True), np.zeros(len(sheets))
     spans = [range(s.start, s.stop + (a.periodic and a.count - 1 in s)) for a, s in pairs]
@@ -75,11 +83,11 @@ def _areas(grid: Grid) -> Array:
     cutting = sorted({level for sheet in sheets.values() for level in sheet.area.levels})
     levels = [level for field in grid.sample.volume_fields for level in field.levels]
     boxes = cut_boxes(tracer, cutting, levels, tables)
-    for axis in grid.layout.axes if boxes.index.size else ():
-        pieces, _, _, middles, widths = draw_lines(tracer, boxes, axis)
-        met = meet_sheets(tracer, axis, middles[:, pieces.firsts], pieces)
+    for sweep in sweep_cells(tracer, boxes) if boxes.index.size else ():
+        pieces, _, _, middles, widths, _ = sweep.lines
+        met = meet_sheets(tracer, sweep.axis, middles[:, pieces.firsts], pieces)
         sizes = widths[pieces.firsts[met.segment]] * grid.axes[0].metric(met.points[0])
-        areas += np.bincount(met.sheet, sizes * np.abs(met.normals[axis]) * met.present, len(areas))
+        areas += np.bincount(met.sheet, sizes * sweep.weigh(met.normals) * met.present, len(areas))
     return areas
 
 
@@ -95,7 +103,7 @@ class _Links:
         crossings, pieces = trace(grid.sample, axis, at, ends)
         self._met = met = meet_sheets(grid.sample.tracer, axis, at, pieces)
         self._conductance, faces = _whole_links(grid, axis, self._index)
-        self._area, covered = _cover(grid, axis, met, nodes[1 - axis, met.segment])
+        self._area, covered, widths = _cover(grid, axis, met, nodes[:, met.segment])
         acts = self._share_out(covered)
 
         self._value, barriers = sheet_laws(grid.sample, axis, met._replace(present=acts))
@@ -105,9 +113,8 @@ class _Links:
         self._add_up(pieces, np.nan_to_num(steps), barriers, faces)
         # The end of one that has a value is joined to its link by a resistance, which falls to 0
         # as it covers the face. The star of three that this makes is turned into a triangle.
-        widths = np.ptp(grid.axes[1 - axis].boxes(nodes[1 - axis]).table[[LOW, HIGH]], axis=0)
-        square = self._own * widths / np.ptp(ends, axis=0)
-        self._slack = (1 - covered) / (2 * covered) * square[met.segment]
+        square = (self._own / np.ptp(ends, axis=0))[met.segment] * widths
+        self._slack = (1 - covered) / (2 * covered) * square
         self._arms = np.maximum([self._back, self._ahead], _NEAR * self._own[met.segment])
 
     def _share_out(self, covered: Array) -> Array:
@@ -202,7 +209,7 @@ class _Links:
         between = self._back[held[n + 1]] - self._back[held[n]]
         shorted = held[n][(between < _NEAR * own[n]) & (value[n] != value[n + 1])]
         fault = "it lies on another surface, whose value differs,"
-        self._refuse(among(np.arange(len(met.sheet)), shorted[_STRAY:]), fault)
+        self._refuse(among(np.arange(len(met.sheet)), shorted[_strays(self._grid) :]), fault)
         between = np.maximum(between, _NEAR * own[n])
         flows = np.nan_to_num(face[n] / between) * (value[n] - value[n + 1])
         for step, sign in enumerate((1, -1)):
@@ -219,47 +226,71 @@ def _whole_links(grid: Grid, axis: int, index: Array) -> tuple[Array, Array]:
 
 
 def _candidates(grid: Grid, axis: int) -> Array:
-    """The nodes at the upper ends of the links that may meet a sheet. In a plane."""
-    tracer, along, across = grid.sample.tracer, grid.axes[axis], grid.axes[1 - axis]
-    span, lines = (grid.axes[n].covering(grid.positions[n]) for n in (axis, 1 - axis))
-    lines = lines[lines < across.count]
-    nodes, keys = along.nodes[span], []
-    mesh = shifted(tracer, points_on(axis, nodes, across.nodes[lines]))
+    """The nodes at the upper ends of the links that may meet a sheet."""
+    tracer, spans = grid.sample.tracer, [*map(Axis.covering, grid.axes, grid.positions)]
+    pairs = enumerate(zip(grid.axes, spans, strict=True))
+    spans = [span if n == axis else span[span < each.count] for n, (each, span) in pairs]
+    mesh, shape = (
+        [each.nodes[n] for each, n in zip(grid.axes, spans, strict=True)],
+        [*map(len, spans)],
+    )
+    found = np.zeros(shape, bool)
     for sheet in grid.model.sheets.values():
-        line, at, _ = tracer.on_lines(sheet.area.levels, axis, [across.nodes[lines]], nodes)
-        keys.append(line * len(span) + np.searchsorted(nodes, at).clip(1, len(span) - 1))
-        sides = tracer.on_mesh(sheet.area.number, mesh).swapaxes(0, axis)
-        link, line = np.nonzero(np.diff(sides, axis=0))
-        keys.append(line * len(span) + link + 1)
-    line, link = np.divmod(distinct(*keys), len(span))
-    return np.array(points_on(axis, span[link], lines[line]))
+        line, at, _ = tracer.on_lines(sheet.area.levels, axis, without(axis, mesh), mesh[axis])
+        link = np.searchsorted(mesh[axis], at).clip(1, shape[axis] - 1)
+        found[points_on(axis, link, *np.unravel_index(line, without(axis, shape)))] = True
+        sides = tracer.on_mesh(sheet.area.number, shifted(tracer, mesh)).swapaxes(0, axis)
+        found.swapaxes(0, axis)[1:] |= sides[1:] != sides[:-1]
+    *across, link = np.nonzero(np.moveaxis(found, axis, -1))
+    return np.array([*map(np.take, spans, points_on(axis, link, *across))])
 
 
-def _cover(grid: Grid, axis: int, met: Meetings, lines: Array) -> tuple[Array, Array]:
-    """The area of the sheet for which each meeting stands, and the part of the face that it covers.
+def _cover(grid: Grid, axis: int, met: Meetings, nodes: Array) -> tuple[Array, Array, Array]:
+    """For each meeting: the area that it stands for, and the part of the face that is covered.
 
-    A meeting counts by the normal's part along the link, so those of both axes add up to the area.
+    It counts by the normal's part along the link, so those of all the axes add up to the area.
+    Also the face's width, across any end of the sheet.
     """
-    tracer, across = grid.sample.tracer, grid.axes[1 - axis]
-    halves = across.open_boxes(lines).table[[LOW, HIGH], :, None] - across.nodes[lines, None]
-    offsets = np.hstack([*(halves * (np.arange(_SAMPLES) + 0.5) / _SAMPLES)])
-    weights = np.hstack([*np.abs(halves).repeat(_SAMPLES, axis=2)])
-    weights *= across.metric(across.nodes[lines, None] + offsets)
-    tilt = met.normals[axis]
-    tangents = np.array(points_on(axis, -met.normals[1 - axis] * tilt, tilt**2))
-    reach = _REACH * np.ptp(halves, axis=0)
-    moved = (
-        met.points[..., None] + tangents[..., None] * (offsets + n * reach) for n in (0, -1, 1)
-    )
-    points, *beside = (each.reshape(len(grid.axes), -1) for each in moved)
-    inside = has_banks(tracer, points, met.normals.repeat(2 * _SAMPLES, axis=1))
-    there, numbers = np.zeros((2, len(inside))), met.sheet.repeat(2 * _SAMPLES)
+    every, boxes = np.arange(_SAMPLES), without(axis, map(Axis.boxes, grid.axes, nodes))
+    found = _sample_cover(grid, axis, met, nodes, every if len(boxes) == 1 else every[_GLANCE])
+    if len(boxes) > 1 and (mixed := found[2:].any(axis=0)).any():
+        ends = Meetings(*(each[..., mixed] for each in met))
+        found[:, mixed] = _sample_cover(grid, axis, ends, nodes[:, mixed], every)
+    (exact, covered), changes = found[:2], found[2:] + math.ulp(1.0)
+    widths = np.average([b.table[HIGH] - b.table[LOW] for b in boxes], 0, changes)
+    face = math.prod(each.weights for each in boxes) * grid.axes[axis].metric(met.points[axis])
+    return face * np.abs(met.normals[axis]) * exact, covered, widths
+
+
+def _sample_cover(grid: Grid, axis: int, met: Meetings, nodes: Array, samples: Array) -> Array:
+    """The parts of each face where the sheet is and where it acts; how those vary along each axis."""
+    tracer, others, count = grid.sample.tracer, without(axis, grid.layout.axes), len(met.sheet)
+    index = combinations_of([range(2 * len(samples))] * len(others))
+    points, weights, reaches = met.points[..., None], np.ones((count, 1)), []
+    for n, chosen in zip(others, index, strict=True):
+        across, centres = grid.axes[n], grid.axes[n].nodes[nodes[n], None]
+        halves = across.open_boxes(nodes[n]).table[[LOW, HIGH], :, None] - centres
+        offsets = np.hstack([*(halves * (samples + 0.5) / _SAMPLES)])[:, chosen]
+        sizes = np.hstack([*np.abs(halves).repeat(len(samples), axis=2)])[:, chosen]
+        weights = weights * sizes * across.metric(centres + offsets)
+        tangent = (np.c_[np.equal(grid.layout.axes, n)] - met.normals * met.normals[n])[..., None]
+        points = points + tangent * offsets
+        reaches.append(tangent * _REACH * np.ptp(halves, axis=0))
+    flat, normals = points.reshape(len(points), -1), met.normals.repeat(len(index[0]), axis=1)
+    inside = has_banks(tracer, flat, normals).reshape(weights.shape)
+    there = np.zeros((2, *weights.shape))
     for number, sheet in enumerate(grid.model.sheets.values()):
-        own = numbers == number
-        found = [tracer.formulas.at(sheet.where.number, at[:, own]) for at in (points, *beside)]
-        there[:, own] = found[0], np.max(found, axis=0) if sheet.holds else found[0]
-    body, exact, covered = (
-        (weights * each.reshape(weights.shape)).sum(axis=1) for each in (inside, *(inside * there))
-    )
-    face = across.boxes(lines).weights * grid.axes[axis].metric(met.points[axis])
-    return face * np.abs(tilt) * exact / weights.sum(axis=1), np.nan_to_num(covered / body)
+        own = met.sheet == number
+        shifts = product(
+            (0, -1, 1) if sheet.holds and sheet.where.axes else (0,), repeat=len(others)
+        )
+        for shift in shifts:
+            at = points[:, own] + sum(n * r[:, own] for n, r in zip(shift, reaches, strict=True))
+            found = tracer.formulas.at(sheet.where.number, at.reshape(len(at), -1))
+            found = found.reshape(at.shape[1:])
+            there[0, own] = there[0, own] if any(shift) else found
+            there[1, own] = np.maximum(there[1, own], found)
+    body, exact, covered = ((weights * each).sum(axis=1) for each in (inside, *(inside * there)))
+    marks = (inside * there).sum(axis=0).reshape(count, *[2 * len(samples)] * len(others))
+    changes = (np.ptp(marks, n + 1).sum((1,) * (len(others) - 1)) for n in range(len(others)))
+    return np.array([exact / weights.sum(axis=1), np.nan_to_num(covered / body), *changes])

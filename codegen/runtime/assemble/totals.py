@@ -8,17 +8,17 @@ from typing import NamedTuple
 import numpy as np
 
 from ..errors import InputError
+from ..geometry.arrays import along_each
 from ..grid.axis import POINT, Cells
 from ..model import Field
 from ..network import join_terminals
 from ..parallel.layout import Array, lay_out
 from .grid import Grid, lay_grid
 from .sampler import Sampler
-from .sides import side_terminals
 
 _SLAB = 1 << 15  # samples at a time: they stay in the cache
 # The intervals of the first grid: a quarter of the user's, but enough to see a source's shape.
-_FIRST = 128
+_FIRST = {2: 128, 3: 16}  # by the number of axes
 _FINEST = 4096  # intervals, beyond which a doubtful balance is left to the solve's own check
 _SLIMMEST = 8  # the ratio by which the longer axis may exceed that
 _SAFETY = 3  # an imbalance is real if it is this many times the sums' estimated error
@@ -52,20 +52,21 @@ def check_balance(grid: Grid) -> None:
 
     Ever finer grids, whichever one the user chose, tell that error from a real imbalance.
     """
-    intervals, nets = [max(axis.intervals // 4, _FIRST) for axis in grid.axes], []
+    first, finest = _FIRST[len(grid.axes)], along_each(_FINEST, len(grid.axes))
+    intervals, nets = [max(axis.intervals // 4, first) for axis in grid.axes], []
     while True:
         sources = _sources(grid, intervals)
         net, gross = (sum(parts) for parts in zip(*sources.values(), strict=True))
         nets.append(net)
         if len(nets) >= 3:
             error = max(abs(net - nets[-2]), abs(nets[-2] - nets[-3]) / 4)
-            noise = max(grid.body.roughness / math.prod(intervals), _NOISE)
+            noise = max(grid.body.roughness / math.prod(intervals) ** (2 / len(intervals)), _NOISE)
             if abs(net) > _SAFETY * error + noise * gross:
                 break
             # A source that is infinite on a node of these grids alone passes here.
             if not abs(net) > _SLIGHT * gross:
                 return
-            if 2 * min(intervals) > _FINEST or 2 * max(intervals) > _SLIMMEST * _FINEST:
+            if 2 * min(intervals) > finest or 2 * max(intervals) > _SLIMMEST * finest:
                 if abs(net) > _ONE_SIGN * gross:  # however narrow they are, nothing opposes them
                     break
                 return
@@ -88,8 +89,7 @@ def _sources(grid: Grid, intervals: list[int]) -> dict[str, Total]:
     axes = tuple(axis.with_intervals(n) for axis, n in zip(grid.axes, intervals, strict=True))
     layout = lay_out(world, [a.count for a in axes], [a.periodic for a in axes], ghost=1)
     other = lay_grid(Sampler(model, grid.sample.formulas, axes), layout)
-    sides = side_terminals(other.sample, axes, other.body, other.positions)
-    terminals = join_terminals([sides, other.body.terminals])
+    terminals = join_terminals([other.side_terminals(), other.body.terminals])
     sources: dict[str, Array] = defaultdict(lambda: np.zeros(2))
 
     def add(place: str, loads: Array) -> None:

@@ -1,15 +1,18 @@
 """Refusing data for which the problem has no single answer, with a point where they fail."""
 
 import math
+from collections import Counter
 
 import numpy as np
 
 from ..errors import InputError
+from ..geometry.arrays import without
+from ..grid.axis import points_at
 from ..model import Field
 from ..network import Network, copy_of, table_of
 from ..parallel.layout import Array
 from .grid import Grid
-from .sides import ROUNDING
+from .sides import ROUNDING, TOUCH, lie_on
 
 
 def check_network(grid: Grid, network: Network) -> None:
@@ -27,6 +30,37 @@ def check_network(grid: Grid, network: Network) -> None:
         points = network.films.point.T[np.isnan(network.films.conductance)]
         places = (f"{field.place}: is not finite at {grid.model.point(*p)}" for p in points)
         layout.world.refuse(next(places, None))
+
+
+def check_pieces(grid: Grid) -> None:
+    """Refuses a piece of a side that would have no effect, and a part that has none. Collective."""
+    layout, sample, areas = grid.layout, grid.sample, Counter[str]()
+    for owner, pieces in enumerate(grid.model.sides.values()):
+        (normal, end), first = divmod(owner, 2), pieces[0]
+        if first.bare:
+            cells = grid.cells(None, layout.owned)
+            cells[normal] = points_at(grid.axes[normal].ends[end])
+            bare = sample.cover(first.bare, normal, end, [c.table for c in without(normal, cells)])
+            fault = "the pieces leave a part of the side with no condition"
+            complaint = sample.complaint(first.bare, fault, bare > TOUCH, cells)
+            layout.world.refuse(complaint and f"{complaint}; put one with no 'where' first")
+        for piece in (each for each in pieces if each.zone or each.span):
+            side = grid.side(owner, piece)
+            area, held = layout.world.sum(float(side.covered.sum()), float(side.held.sum()))
+            if piece.zone and (piece.bare or piece is not first):
+                areas[piece.place] += area > 0  # `others` gives one piece to several sides
+            if piece.kind == "dirichlet" and area and not held:
+                what = "this piece"
+                if piece.span:
+                    what = "the span [{:.12g}, {:.12g}]".format(*map(sample.constant, piece.span))
+                    if lie_on(sample, piece, owner, [grid.axes[1 - normal].nodes]).any():
+                        continue  # the body only touches it
+                raise InputError(
+                    f"{piece.place}: no node of this grid lies in {what}, so it would have no "
+                    "effect; use a finer grid"
+                )
+    for place in (place for place, count in areas.items() if not count):
+        raise InputError(f"{place}: its 'where' holds on no part of the side that bounds the body")
 
 
 def locate_negative_q(grid: Grid, network: Network) -> str:

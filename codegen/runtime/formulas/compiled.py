@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 from ..errors import InputError, SetupError
 from ..host.binaries import load_module
 from ..model import Constants, Data, Field, Model, Piece, Use
-from ..parallel.layout import Array
+from ..parallel.layout import Array, as_rows
 from .iterate import Iterate, uniform_iterate
 from .polygons import polygon_edges, polygon_fault, polygon_tables
 
@@ -34,7 +34,7 @@ class Formulas:
         self.offsets: Mapping[str, float] = {}
         self._values = [_map_values(data) for data in model.data]
         for number, (data, values) in enumerate(zip(model.data, self._values, strict=True), 1):
-            self._named |= {f"data{number}": values, f"frame{number}": _data_frame(data)}
+            self._named |= {f"data{number}": as_rows(values), f"frame{number}": _data_frame(data)}
         self._for_walls: dict[str, Array] = {}  # data that the body's condition sees otherwise
         self._place()
         if model.nonlinear:
@@ -105,8 +105,8 @@ class Formulas:
     def with_data(self, data: int, values: Array, for_walls: Array) -> "Formulas":
         """The same formulas, with other numbers for some data."""
         other, name = copy.copy(self), f"data{data + 1}"
-        other._named = self._named | {name: values}
-        other._for_walls = self._for_walls | {name: for_walls}
+        other._named = self._named | {name: as_rows(values)}
+        other._for_walls = self._for_walls | {name: as_rows(for_walls)}
         return other
 
     def values(self, data: int) -> Array:
@@ -135,7 +135,7 @@ class Formulas:
         if out is None:
             out = np.empty([table.shape[1] for table in tables])
         if out.size:
-            self._call("sample", number, out, *map(np.ascontiguousarray, tables), threads)
+            self._call("sample", number, as_rows(out), *map(np.ascontiguousarray, tables), threads)
         return out
 
     def at(self, number: int, points: Sequence[Array] | Array) -> Array:
@@ -178,7 +178,8 @@ class Formulas:
         named = self._named
         if self._for_walls and (body := self._model.body):
             what = leading[0]  # a field's number, a level's, or an array of levels
-            if not isinstance(what, int | np.integer) or what in (body.number, *body.levels):
+            covers = (f.number for p in self._model.pieces for f in (p.cover, p.bare) if f)
+            if isinstance(what, np.ndarray) or what in (body.number, *body.levels, *covers):
                 named = named | self._for_walls
         getattr(self._module, kernel)(*leading, *map(named.get, self._model.arguments[kernel]))
 
@@ -206,7 +207,6 @@ def _map_values(data: Data) -> Array:
 
 
 def _data_frame(data: Data) -> Array:
-    """For each axis, where the data start, and their cells to a unit of length."""
-    cells = (count - (data.kind == "nodes") for count in data.shape)
-    ends = zip(data.extent, cells, strict=False)
-    return np.array([[low, count / (high - low)] for (low, high), count in ends])
+    """For each axis, where the data start, their cells to a unit of length, and their count."""
+    ends, spare = zip(data.extent, data.shape, strict=False), data.kind == "nodes"
+    return np.array([[low, (count - spare) / (high - low), count] for (low, high), count in ends])

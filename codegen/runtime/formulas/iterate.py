@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..model import AXES
-from ..parallel.layout import Array
+from ..parallel.layout import Array, as_rows
 
 
 class Iterate(NamedTuple):
@@ -17,7 +17,6 @@ class Iterate(NamedTuple):
 
     values: Array  # at the nodes of `window`. Entries past those are never read
     window: tuple[range, ...]  # indices into `nodes`, which may run past the ends of the grid
-    sides: tuple[Array, ...]  # u on all the nodes of the side (axis, end) is sides[axis][end]
     nodes: tuple[Array, ...]  # the coordinates of the whole grid, with both ends of each axis
     periodic: tuple[bool, ...]
     bounds: tuple[float, float] = (-math.inf, math.inf)  # of look-ups, if there are walls
@@ -30,15 +29,12 @@ class Iterate(NamedTuple):
     def arguments(self) -> dict[str, Array | float]:
         """Under their names in templates/problem/iterate.py.j2."""
         least, greatest = map(float, self.bounds)
-        named: dict[str, Array | float] = {"u": self.values, "u_min": least, "u_max": greatest}
+        named: dict[str, Array | float] = {"u_min": least, "u_max": greatest}
+        named["u"], named["u_rows"] = as_rows(self.values), self.values.shape[1]
         named["k_least"], named["k_floor"] = map(float, self.floor)
         for axis, nodes in enumerate(self.nodes):
-            named |= {
-                f"u_{AXES[axis]}_sides": self.sides[axis],
-                f"{AXES[axis]}_nodes": np.ascontiguousarray(nodes),
-                f"{AXES[axis]}_window": self._describe(axis, self.window[axis]),
-                f"{AXES[axis]}_whole": self._describe(axis, range(len(nodes))),
-            }
+            named[f"{AXES[axis]}_nodes"] = np.ascontiguousarray(nodes)
+            named[f"{AXES[axis]}_window"] = self._describe(axis, self.window[axis])
         return named
 
     def _describe(self, axis: int, held: range) -> Array:
@@ -52,4 +48,4 @@ class Iterate(NamedTuple):
 
 def uniform_iterate(level: float, axes: int) -> Iterate:
     values, ends = np.full((2,) * axes, float(level)), np.array([0.0, 1.0])
-    return Iterate(values, (range(2),) * axes, (values,) * axes, (ends,) * axes, (False,) * axes)
+    return Iterate(values, (range(2),) * axes, (ends,) * axes, (False,) * axes)

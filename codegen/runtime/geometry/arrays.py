@@ -1,10 +1,12 @@
 """Points and places with a row for each axis, and lists of whole numbers."""
 
 import functools
+import math
 from collections.abc import Iterable, Sequence
 from typing import TypeVar
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..parallel.layout import Array
 
@@ -41,3 +43,16 @@ def expand_ranges(first: Array, counts: Array) -> tuple[Array, Array, Array]:
     firsts = counts.cumsum() - counts
     owner = np.arange(len(counts)).repeat(counts)
     return owner, np.arange(len(owner)) + (first - firsts)[owner], firsts
+
+
+def combinations_of(coordinates: Iterable[ArrayLike]) -> list[Array]:
+    """A row for each, with the last running fastest."""
+    rows = [*map(np.ravel, coordinates)]
+    if len(rows) > 1:
+        rows = [row.ravel() for row in np.meshgrid(*rows, indexing="ij", copy=False)]
+    return rows
+
+
+def along_each(in_plane: int, axes: int) -> int:
+    """Samples along each axis, from those that suit a plane. Space gets four times as many."""
+    return in_plane if axes < 3 else round(math.cbrt(4 * in_plane**2))

@@ -12,7 +12,7 @@ from ..grid.axis import Axis, points_at
 from ..model import Field, Model, Use
 from ..parallel.layout import Array
 from ..sets import distinct
-from .arrays import Rows, expand_ranges, norm, points_on, without
+from .arrays import Rows, combinations_of, expand_ranges, norm, points_on, without
 from .poles import Pole, cuts_around, find_poles
 
 ALIGNED_DENSITY = 16  # samples in a cell, for a level that needs only one line of them
@@ -98,7 +98,8 @@ class Tracer:
         # A polygon's edge is a level that holds only between its two vertices.
         self.first_edge, edges = model.first_edge, formulas.edges
         runs = np.abs(edges[:, 2:] - edges[:, :2]) > [axis.close for axis in axes[:2]]
-        self.degrees |= enumerate(runs[:, ::-1].astype(int).tolist(), self.first_edge)
+        rows = np.c_[runs[:, ::-1], np.zeros((len(runs), len(axes) - 2))].astype(int)
+        self.degrees |= enumerate(rows.tolist(), self.first_edge)
 
     def on_mesh(self, number: int, coordinates: Iterable[ArrayLike]) -> Array:
         """A field or level at every combination of a coordinate from each axis."""
@@ -198,9 +199,9 @@ class Tracer:
             return Crossings(np.empty(0, int), np.empty(0), np.empty(0, int))
         scanned, mesh = [n for n in levels if self.degrees[n][axis] > 2], [*map(np.ravel, across)]
         stops = self.stops(axis, ends[0], ends[-1], density if scanned else 0)
-        every = _combinations(mesh) if len(mesh) > 1 else mesh
+        every = combinations_of(mesh)
         # A quadratic has one extremum at most, so it needs no search for segments.
-        simple = np.array([n for n in levels if self.degrees[n][axis] <= 2], int)
+        simple = np.array([n for n in levels if 0 < self.degrees[n][axis] <= 2], int)
         which, lines = np.nonzero(self._reaches(simple[:, None], axis, every[0]))
         starts = np.zeros_like(lines)
         found = [(simple[which], lines, starts, starts - 1)]
@@ -230,6 +231,15 @@ class Tracer:
         levels = np.concatenate([levels] * 2 * count)
         values = self.formulas.levels_at(levels, around.reshape(count, -1)).reshape(2, count, -1)
         return np.asarray((values[0] - values[1]) / (2 * steps[:, None]))
+
+    def nearest(self, levels: list[int], points: Array) -> Array:
+        """Of these, the one whose zero passes nearest to each point."""
+        distances = [
+            self.formulas.levels_at(level, points)
+            / norm(self.gradients(np.full(points.shape[1], level), points))
+            for level in levels
+        ]
+        return np.asarray(np.take(levels, np.nan_to_num(np.abs(distances), nan=np.inf).argmin(0)))
 
     def normals(self, axis: int, sign: Array | int, levels: Array, points: Array) -> Array:
         """Of unit length, with this sign along the axis. A level below 0 is straight across it."""
@@ -262,7 +272,7 @@ class Tracer:
 
     def _reaches(self, levels: Array, axis: int, across: Array) -> Array:
         """Whether lines along x or y pass between the ends of the levels that are edges."""
-        if not len(self.formulas.edges):
+        if not len(self.formulas.edges) or axis > 1:
             return np.ones(np.broadcast(levels, across).shape, bool)
         ends, edge = self.formulas.edges[:, 1 - axis :: 2], np.maximum(levels - self.first_edge, 0)
         close = self.axes[1 - axis].close
@@ -302,7 +312,7 @@ class Tracer:
         """A parameter may align a polynomial's interface with the grid."""
         if sum(map(bool, given)) < 2 or max(given) > 2:
             return given
-        points = _combinations([np.linspace(*axis.ends, 3) for axis in self.axes])
+        points = combinations_of([np.linspace(*axis.ends, 3) for axis in self.axes])
         values = self.formulas.levels_at(level, points).reshape([3] * len(given))
         noise = _NOISE * np.abs(values).max()
         return [n * bool(np.ptp(values, axis).max() > noise) for axis, n in enumerate(given)]
@@ -310,7 +320,3 @@ class Tracer:
 
 def _is_finer(edges: Array, axis: Axis) -> bool:
     return len(edges) > 1 and abs(edges[1] - edges[0]) < np.diff(axis.nodes).max() - axis.close
-
-
-def _combinations(coordinates: list[Array]) -> list[Array]:
-    return [row.ravel() for row in np.meshgrid(*coordinates, indexing="ij", copy=False)]

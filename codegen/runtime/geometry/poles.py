@@ -13,7 +13,7 @@ from ..grid.axis import Axis
 from ..model import Field
 from ..parallel.layout import Array
 from ..sets import distinct
-from .arrays import points_on, without
+from .arrays import along_each, points_on, without
 
 if TYPE_CHECKING:
     from .crossings import Tracer
@@ -44,7 +44,7 @@ def cuts_around(poles: list[Pole], number: int, axis: Axis) -> Array:
     """Pieces that shrink towards a pole integrate it, and none is sampled on it."""
     places = distinct([pole.at[number] for pole in poles if number in pole.axes])
     nearest = max(_NEAREST * axis.step, _CLEAR * axis.close)
-    offsets = np.geomspace(nearest, _FARTHEST * axis.step, _CUTS)
+    offsets = np.geomspace(nearest, _FARTHEST * axis.step, along_each(_CUTS, len(poles[0].at)))
     return np.ravel(np.add.outer(places, np.r_[-offsets, 0, offsets]))
 
 

@@ -1,51 +1,34 @@
-"""The cells that oblique interfaces cut, and quadrature in those of a plane.
+"""Quadrature in cut cells, and on their faces.
 
-A cell is divided into strips in which no interface ends or bends back. Four lines sample each
-strip, and their crossings divide them into pieces that hold one material.
+A cell is divided into strips in which no interface ends or bends back. A few lines sample each
+strip, and their crossings divide them into pieces that hold one material. In space a strip is a
+slab, and is sampled by a few slices, each of which is then treated as the cell of a plane. That is
+the reduction of R. Saye, SIAM J. Sci. Comput. 37 (2015), at a low order.
 """
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterator
 from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 
-from ..grid.axis import WEIGHT
 from ..parallel.layout import Array
-from ..sets import distinct
-from .arrays import Rows, expand_ranges, in_block, points_on, without
+from .arrays import expand_ranges, without
+from .cells import CutCells
 from .crossings import Crossings, Pieces, Tracer
+from .extrema import fit_quadratics
 
-# Gauss's rule after the substitution 3t² − 2t³, which tames the square root at a tangent.
+# Gauss's rules of 1, 2 and 4 points: that of n starts at the entry n − 1. The last comes after the
+# substitution 3t² − 2t³, which tames the square root at a tangent.
 _ROOTS = np.sqrt((3 + np.array([2, -2, -2, 2]) * math.sqrt(6 / 5)) / 7) * [-1, -1, 1, 1]
 _T, _GAUSS = (1 + _ROOTS) / 2, (18 + np.array([-1, 1, 1, -1]) * math.sqrt(30)) / 36
-_POINTS, _WEIGHTS = _T**2 * (3 - 2 * _T), 3 * _GAUSS * _T * (1 - _T)
+_POINTS = np.r_[0.5, 0.5 + np.array([-1, 1]) / math.sqrt(12), _T**2 * (3 - 2 * _T)]
+_WEIGHTS = np.r_[1, 0.5, 0.5, 3 * _GAUSS * _T * (1 - _T)]
 _CELLS = 10  # of data, along a box: finer ones are sampled, since their number grows as its square
-_NEWTON_STEPS = 6  # from within a cell of an extremum, they reach rounding
-_SETTLED = 1e-3  # of a difference's step: after so small a move, Newton's next is its square
-_DIFFERENCE = 1 / 8  # of a cell: the step of the differences in Newton's method
-_FLAT = 1e-6  # a Hessian whose determinant cancels to this is that of a ridge, with no centre
-
-
-class CutCells(NamedTuple):
-    """Cell n is at index[:, n], and may be cut by levels[first[n]:first[n + 1]]."""
-
-    index: Array  # type: ignore[assignment]
-    bounds: list[Array]  # along each axis, a row of lower ends and one of upper ends
-    levels: Array
-    first: Array
-    inclusions: tuple[Array, Array]  # cells that may hold a whole inclusion, and its centre
-
-    def levels_in(self, cells: Array) -> tuple[Array, Array]:
-        """Each level that may cut one of these cells, after the index of that cell among them."""
-        owner, entries, _ = expand_ranges(self.first[cells], np.diff(self.first)[cells])
-        return owner, self.levels[entries]
-
-    def scales(self, tables: Rows, cell: Array, sizes: Array) -> Array:
-        """The factors with which the sizes of each cell's parts add up to its weight."""
-        weights = math.prod(t[WEIGHT, n] for t, n in zip(tables, self.index, strict=True))
-        return np.take(weights / np.bincount(cell, sizes, self.index.shape[1]), cell)
+_CALM = 2  # times its bends: a level with a smaller slope may turn within the cell, or the next
+_STEEP = 0.3  # of its largest slope: along an axis with less, a level's area is found badly
+_BATCH = 1 << 13  # cells of space at a time, which bounds the temporaries
 
 
 class Lines(NamedTuple):
@@ -55,125 +38,164 @@ class Lines(NamedTuple):
     crossings: Crossings
     cell: Array
     middles: Array
-    width: Array  # of the strip that it stands for
+    width: Array  # of the strip that it stands for; in space, an area
+    met: tuple[Array, Array]  # cells, and levels that were seen to pass through them
+
+    def by_cell(self) -> Pieces:
+        """With all the pieces in a cell as one segment."""
+        firsts = np.flatnonzero(np.diff(self.cell, prepend=-1))
+        lasts = np.flatnonzero(np.diff(self.cell, append=-1))
+        return self.pieces._replace(segment=self.cell, firsts=firsts, lasts=lasts)
 
 
-def find_cut_cells(
-    tracer: Tracer,
-    cutting: list[int],
-    levels: list[int],
-    edges: Rows,
-    near: Iterable[float],
-    others: Array | None = None,
-) -> CutCells:
-    """Those with an extremum of a level `cutting` or its zero `near` an edge, and `others`."""
-    levels, shape = sorted(set(levels)), [len(each) - 1 for each in edges]
-    base = levels[-1] + 1
+class Lie(NamedTuple):
+    """How the levels lie in each cell of space."""
 
-    def keys_of(index: Rows, level: Array) -> Array:
-        here, places = in_block(shape, index)
-        return np.ravel_multi_index(places, shape) * base + level[here]
-
-    level, centres = find_inclusions(tracer, cutting, edges)
-    index = [np.searchsorted(*pair, "right") - 1 for pair in zip(edges, centres, strict=True)]
-    found, centres = [keys_of(index, level)], centres[:, in_block(shape, index)[0]]
-    if others is not None:
-        found.append(keys_of(others, np.full_like(others[0], cutting[0])))
-    for axis, reach in enumerate(near):
-        across = without(axis, edges)
-        line, at, level = tracer.on_lines(levels, axis, across, edges[axis])
-        along = [np.searchsorted(edges[axis], at + shift) - 1 for shift in (-reach, reach)]
-        beside = [[n - 1, n] for n in np.unravel_index(line, [*map(len, across)])]
-        found += [keys_of(each, level) for each in product(*points_on(axis, along, *beside))]
-    keys = distinct(*found)
-    cells = distinct(keys[np.isin(keys % base, cutting, kind="table")] // base)
-    # A link from one of them reaches into the next, so they take that one's other levels too.
-    rest = keys[~np.isin(keys % base, cutting, kind="table")]
-    strides = base * np.cumprod([1, *shape[:0:-1]])
-    if len(rest):
-        keys = np.r_[keys, np.add.outer(np.r_[strides, -strides], rest).ravel()]
-        keys = distinct(keys[np.isin(keys // base, cells, kind="table")])
-    places = np.array(np.unravel_index(cells, shape))
-    return CutCells(
-        places,
-        bounds=[each[np.array([n, n + 1])] for each, n in zip(edges, places, strict=True)],
-        levels=keys % base,
-        first=np.append(np.searchsorted(keys, cells * base), len(keys)),
-        inclusions=(np.searchsorted(cells, found[0] // base), centres),
-    )
+    steepest: Array  # the axis that crosses them most squarely
+    gentle: Array  # whether every line along that axis meets each of them once at most
+    rule: Array  # the number of points that a strip needs
 
 
-def draw_lines(tracer: Tracer, cells: CutCells, axis: int) -> Lines:
-    def trace(axis: int, cell: Array, across: Array) -> Crossings:
-        line, levels = cells.levels_in(cell)
-        low, high = cells.bounds[axis].take(cell[line], axis=1)
-        return tracer.on_segments(levels, axis, line, [across], low, high)
+class Sweep(NamedTuple):
+    axis: int
+    lines: Lines
+    sole: bool  # whether no other lines cross these cells
+    fills: bool  # whether these are the lines that count for the cells' volumes
 
-    def cut(axis: int, cell: Array, found: Crossings) -> tuple[Crossings, Pieces]:
-        low, high = cells.bounds[axis].take(cell, axis=1)
-        return tracer.split(found, axis, low, high, _CELLS * tracer.axes[axis].intervals + 1)
-
-    # Strips end where an interface meets the cell's ends, or bends back at its level's extremum.
-    every, (inclusion, centres) = np.arange(cells.index.shape[1]), cells.inclusions
-    pairs, _ = cells.levels_in(every)
-    (low, high), middle = cells.bounds[axis][:, pairs], cells.bounds[1 - axis].mean(axis=0)[pairs]
-    a, b, c = (
-        tracer.formulas.levels_at(cells.levels, points_on(axis, t, middle))
-        for t in (low, (low + high) / 2, high)
-    )
-    extrema = low + (high - low) * (3 * a - 4 * b + c) / (4 * (a - 2 * b + c))
-    inner = (low < extrema) & (extrema < high)
-    probed = np.r_[every, every, pairs[inner], inclusion]
-    heights = np.r_[cells.bounds[axis].ravel(), extrema[inner], centres[axis]]
-    line, at, _ = trace(1 - axis, probed, heights)
-    owners = np.r_[probed[line], inclusion]
-    _, strips = cut(1 - axis, every, Crossings(owners, np.r_[at, centres[1 - axis]], owners))
-
-    wide = strips.lengths > tracer.axes[1 - axis].close
-    cell, widths = np.repeat(strips.segment[wide], len(_T)), strips.lengths[wide, None]
-    across = (strips.start[wide, None] + widths * _POINTS).ravel()
-    crossings, pieces = cut(axis, cell, trace(axis, cell, across))
-    middles = np.array(points_on(axis, pieces.middles, across[line := pieces.segment]))
-    return Lines(pieces, crossings, cell[line], middles, (widths * _WEIGHTS).take(line))
+    def weigh(self, normals: Array) -> Array:
+        """The area of an interface for which a line of unit width stands, where it meets it."""
+        return np.abs(normals[self.axis]) ** (-1 if self.sole else 1)
 
 
-def find_inclusions(tracer: Tracer, levels: list[int], edges: Rows) -> tuple[Array, Array]:
-    """The levels' extrema, by Newton's method: an inclusion smaller than a cell lies around one.
+@np.errstate(all="ignore")
+def find_lie(tracer: Tracer, cells: CutCells) -> Lie:
+    count, (low, high) = cells.index.shape[1], np.swapaxes(cells.bounds, 0, 1)
+    cell, levels = cells.levels_in(np.arange(count))
+    middles, halves = (high + low)[:, cell] / 2, (high - low)[:, cell] / 2
+    _, slopes, bends = fit_quadratics(tracer, levels, middles, halves, range(len(low)))
+    slopes, calm = np.abs(slopes), _CALM * np.abs(bends).sum(axis=(0, 1))
+    votes = np.nan_to_num(slopes / slopes.max(axis=0)) ** 2
+    steepest = np.argmax([np.bincount(cell, row, count) for row in votes], axis=0)
+    own = slopes[steepest[cell], np.arange(len(cell))]
+    gentle = np.bincount(cell, ~(own > np.maximum(calm, _STEEP * slopes.max(axis=0))), count) == 0
+    gentle[cells.inclusions[0]] = False
+    known, entries = np.unique(levels, return_inverse=True)
+    rule = np.array([min(np.count_nonzero(tracer.degrees[n]), 2) for n in known], int)[entries]
+    if not (tracer.model.body and any(use.jumps for use in tracer.model.body.uses)):  # no voxels
+        rule[(rule > 1) & (slopes.max(axis=0) < calm)] = len(_T)
+    np.maximum.at(most := np.ones(count, int), cell, rule)
+    return Lie(steepest, gentle, most)
 
-    The vertices of a polygon come with them.
+
+def sweep_cells(tracer: Tracer, cells: CutCells, rough: Array | bool = False) -> Iterator[Sweep]:
+    """Lines that meet every interface. Those along each axis count it by the normal's part.
+
+    In space, those along one axis do by themselves in a gentle cell, unless it is marked `rough`.
     """
-    sides = np.array([n for n in levels if n >= tracer.first_edge], int)
-    vertices = tracer.formulas.edges[sides - tracer.first_edge].reshape(-1, 2).T
-    found, levels = (
-        [np.empty((3, 0))],
-        [n for n in levels if min(tracer.degrees[n]) and n < tracer.first_edge],
+    axes = range(len(cells.bounds))
+    if len(axes) == 2:
+        yield from (Sweep(n, draw_lines(tracer, cells, n), False, n == 1) for n in axes)
+        return
+    steepest, gentle, rule = find_lie(tracer, cells)
+    gentle &= np.logical_not(rough)
+    for axis, sole in product(axes, (True, False)):
+        (chosen,) = np.nonzero(gentle & (steepest == axis) if sole else ~gentle)
+        for some in np.array_split(chosen, len(chosen) // (_BATCH if sole else _BATCH // 4) + 1):
+            lines = draw_lines(tracer, cells.only(some), axis, rule[some])
+            yield Sweep(axis, lines._replace(cell=some[lines.cell]), sole, sole or axis == 0)
+
+
+def draw_lines(
+    tracer: Tracer, cells: CutCells, axis: int, rule: Array | None = None, flat: int | None = None
+) -> Lines:
+    """`rule` is as in a `Lie`. The cells are faces if they have no width along the axis `flat`."""
+    cell, at = np.arange(cells.index.shape[1]), np.mean(cells.bounds, axis=1)
+    if rule is None:
+        rule = find_lie(tracer, cells).rule if len(at) > 2 else np.full(len(cell), len(_T))
+    *across, _ = order = [*(n for n in range(len(at)) if n not in (axis, flat)), axis]
+    width, met = np.ones(len(cell)), []
+    for depth, outer in enumerate(across, 1):
+        found = _find_ends(tracer, cells, cell, at, order[depth - 1 :], rule)
+        met.append((cell[found.line], found.level))
+        _, strips = _cut(tracer, cells, outer, cell, found)
+        (wide,) = np.nonzero(strips.lengths > tracer.axes[outer].close)
+        counts = rule[cell[strips.segment[wide]]]
+        strip, point, _ = expand_ranges(counts - 1, counts)
+        owner, lengths = strips.segment[strip := wide[strip]], strips.lengths[strip]
+        cell, at, width = cell[owner], at[:, owner], width[owner] * lengths * _WEIGHTS[point]
+        at[outer] = strips.start[strip] + lengths * _POINTS[point]
+    crossings, pieces = _cut(tracer, cells, axis, cell, _trace(tracer, cells, axis, cell, at))
+    middles = at.take(line := pieces.segment, axis=1)
+    middles[axis] = pieces.middles
+    owners, levels = map(
+        np.concatenate, zip(*met, (cell[crossings.line], crossings.level), strict=True)
     )
-    if not levels:
-        return np.repeat(sides, 2), vertices
-    quadratic = all(max(tracer.degrees[level]) <= 2 for level in levels)
-    stops = [tracer.stops(axis, e[0], e[-1], not quadratic) for axis, e in enumerate(edges)]
-    for level in levels:
-        if max(tracer.degrees[level]) <= 2:
-            found.append(np.array([[level], *([sum(axis.ends) / 2] for axis in tracer.axes)]))
-            continue
-        size = np.pad(np.abs(tracer.on_mesh(level, stops)), 1, constant_values=np.inf)
-        here = size[1:-1, 1:-1]
-        lowest = (here < size[:-2, 1:-1]) & (here <= size[2:, 1:-1])
-        i, j = np.nonzero(lowest & (here < size[1:-1, :-2]) & (here <= size[1:-1, 2:]))
-        found.append(np.array([np.full(len(i), level), stops[0][i], stops[1][j]]))
-    numbers, points = np.hstack(found)[0].astype(int), np.hstack(found)[1:]
-    steps = np.array([[_DIFFERENCE * axis.step] for axis in tracer.axes])
-    offsets = np.array([[-1, 1, 0, 0, 0, 1], [0, 0, -1, 1, 0, 1]]) * steps
-    for _ in range(_NEWTON_STEPS):
-        stencil = (points[:, None] + offsets[:, :, None]).reshape(2, -1)
-        values = tracer.formulas.levels_at(np.tile(numbers, 6), stencil)
-        west, east, south, north, centre, corner = values.reshape(6, -1)
-        xx, yy = west + east - 2 * centre, south + north - 2 * centre
-        xy, gx, gy = corner - east - north + centre, (east - west) / 2, (north - south) / 2
-        determinant = xx * yy - xy**2
-        moves = np.array([yy * gx - xy * gy, xx * gy - xy * gx]) / determinant
-        curved = determinant > _FLAT * xx * yy
-        numbers, points = numbers[curved], (points - steps * moves)[:, curved]
-        if not (np.abs(moves[:, curved]) > _SETTLED).any():
-            break
-    return np.append(numbers, np.repeat(sides, 2)), np.hstack([points, vertices])
+    return Lines(pieces, crossings, cell[line], middles, width[line], (owners, levels))
+
+
+def _trace(tracer: Tracer, cells: CutCells, axis: int, cell: Array, at: Array) -> Crossings:
+    """Lines through points, each across its cell."""
+    line, levels = cells.levels_in(cell)
+    low, high = cells.bounds[axis].take(cell[line], axis=1)
+    return tracer.on_segments(levels, axis, line, without(axis, at), low, high)
+
+
+def _cut(
+    tracer: Tracer, cells: CutCells, axis: int, cell: Array, found: Crossings
+) -> tuple[Crossings, Pieces]:
+    low, high = cells.bounds[axis].take(cell, axis=1)
+    return tracer.split(found, axis, low, high, _CELLS * tracer.axes[axis].intervals + 1)
+
+
+def _find_ends(
+    tracer: Tracer, cells: CutCells, cell: Array, at: Array, axes: list[int], rule: Array
+) -> Crossings:
+    """Of the strips along the first of these axes, in parts of cells that span them all.
+
+    They end where an interface meets an edge of the part, or bends back, or has its centre.
+    """
+    (outer, *inner), every = axes, np.arange(len(cell))
+    holders, centres = cells.inclusions_in(cell)
+    probes = [(holders, centres[inner])]
+    for ends in product(range(2), repeat=len(inner)):
+        probes.append(
+            (every, np.array([cells.bounds[n][e, cell] for n, e in zip(inner, ends, strict=True)]))
+        )
+    found = [Crossings(holders, centres[outer], np.full_like(holders, -1))]
+    if len(at) == 2:
+        probes.append(_find_turns(tracer, cells, at, *inner))
+    elif len(curved := np.flatnonzero(rule[cell] > 2)):
+        line, places, levels = _find_tangents(tracer, cells, cell[curved], at[:, curved], axes)
+        found.append(Crossings(curved[line], places, levels))
+    parts, heights = (np.concatenate(each, axis=-1) for each in zip(*probes, strict=True))
+    points = at.take(parts, axis=1)
+    points[inner] = heights
+    line, places, levels = _trace(tracer, cells, outer, cell[parts], points)
+    found.append(Crossings(parts[line], places, levels))
+    return Crossings(*map(np.concatenate, zip(*found, strict=True)))
+
+
+def _find_turns(tracer: Tracer, cells: CutCells, at: Array, axis: int) -> tuple[Array, Array]:
+    """Cells of a plane, and the place along the axis at which a level has its extremum there."""
+    cell, levels = cells.levels_in(np.arange(at.shape[1]))
+    halves = np.diff(cells.bounds, axis=1)[:, 0, cell] / 2
+    _, (slope,), ((bend,),) = fit_quadratics(tracer, levels, at[:, cell], halves, [axis])
+    inside = np.abs(steps := -slope / bend) < 1
+    return cell[inside], (at[axis, cell] + steps * halves[axis])[None, inside]
+
+
+def _find_tangents(
+    tracer: Tracer, cells: CutCells, cell: Array, at: Array, axes: list[int]
+) -> Crossings:
+    """Where slices across the first axis touch a level: inside, or on a face of the part."""
+    part, levels = cells.levels_in(cell)
+    halves, at = np.diff(cells.bounds, axis=1)[:, 0, cell[part]] / 2, at[:, part]
+    whole = fit_quadratics(tracer, levels, at, halves, axes)
+    options = [whole.least_along(1)]
+    if len(axes) > 2:
+        options = [options[0].least_along(2)]
+        options += [whole.moved(n, end).least_along(3 - n) for n in (1, 2) for end in (-1, 1)]
+    steps = np.vstack([each.zeros_along(0) for each in options])
+    row, pair = np.nonzero(np.abs(steps) < 1)
+    places = at[axes[0], pair] + steps[row, pair] * halves[axes[0], pair]
+    return Crossings(part[pair], places, levels[pair])

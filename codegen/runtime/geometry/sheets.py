@@ -4,18 +4,19 @@ A point's side of a sheet is that of a point a hair beyond it. So a node that a 
 has one side, whichever line asks, and no path between two sides misses the sheet.
 """
 
-from itertools import product
+from collections.abc import Iterable
+from itertools import product, repeat
 from typing import NamedTuple
 
 import numpy as np
 
-from ..grid.axis import WEIGHT
+from ..grid.axis import HIGH, LOW, POINT
 from ..model import Sheet
 from ..parallel.layout import Array
-from .arrays import Rows, norm, points_on
+from .arrays import Rows, combinations_of, points_on
 from .crossings import Pieces, Tracer
 
-_HAIR = 90, 37  # times `close`: beyond the margins of a blend, and along no likely slope
+_HAIR = 90, 37, 61  # times `close`: beyond the margins of a blend, and along no likely slope
 _CLEAR = 1e3  # times `close`, from a sheet to where its two banks are looked at
 
 
@@ -34,7 +35,7 @@ def shifted(tracer: Tracer, points: Rows) -> list[Array]:
     """By that hair, and clear of the sides, along which no sheet can lie."""
     return [
         np.clip(row + hair * axis.close, *(axis.ends + _CLEAR * axis.close * np.array([1, -1])))
-        for row, hair, axis in zip(points, _HAIR, tracer.axes, strict=True)
+        for row, hair, axis in zip(points, _HAIR, tracer.axes, strict=False)
     ]
 
 
@@ -74,29 +75,27 @@ def meet_sheets(tracer: Tracer, axis: int, at: Array, pieces: Pieces) -> Meeting
         leaves = in_area(tracer, sheet, low)
         (met,) = np.nonzero(leaves != in_area(tracer, sheet, high))
         points, sign = middle[:, met], 2 * leaves[met] - 1
-        normals = tracer.normals(axis, sign, _nearest(tracer, sheet.area.levels, points), points)
+        normals = tracer.normals(axis, sign, tracer.nearest(sheet.area.levels, points), points)
         present = is_within(tracer, sheet, points) & has_banks(tracer, points, normals)
         found.append((segment[met], gap[met], 0 * met + number, points, normals, present))
     return Meetings(*(np.concatenate(each, axis=-1) for each in zip(*found, strict=True)))
 
 
-def divided_faces(tracer: Tracer, normal: int, side: float, faces: Array) -> tuple[Array, Array]:
-    """Those along a side across which u may jump, and a place on each node's own side of that."""
-    nodes, low, high = (
-        np.array(points_on(normal, np.full_like(row, side), row)) for row in faces[:WEIGHT]
-    )
-    divided = np.zeros(faces.shape[1], bool)
+def divided_faces(tracer: Tracer, normal: int, side: float, faces: Rows) -> tuple[Array, Array]:
+    """Those of a side across which u may jump, and a place on each node's own side of that.
+
+    `faces` has a table for each of the other axes.
+    """
+
+    def points(rows: Iterable[int]) -> Array:
+        across = combinations_of(table[row] for table, row in zip(faces, rows, strict=False))
+        return np.array(points_on(normal, np.full_like(across[0], side), *across))
+
+    nodes, corners = points(repeat(POINT)), [*map(points, product((LOW, HIGH), repeat=len(faces)))]
+    divided = np.zeros(nodes.shape[1], bool)
     for sheet in (each for each in tracer.model.sheets.values() if each.resists):
-        differs = in_area(tracer, sheet, low) != in_area(tracer, sheet, high)
-        divided |= differs & is_within(tracer, sheet, nodes)
-    return divided, shifted(tracer, nodes)[1 - normal]
-
-
-def _nearest(tracer: Tracer, levels: list[int], points: Array) -> Array:
-    """The level whose zero passes through each point."""
-    distances = [
-        tracer.formulas.levels_at(level, points)
-        / norm(tracer.gradients(np.full(points.shape[1], level), points))
-        for level in levels
-    ]
-    return np.asarray(np.take(levels, np.nan_to_num(np.abs(distances), nan=np.inf).argmin(axis=0)))
+        inside = np.array([in_area(tracer, sheet, corner) for corner in corners])
+        divided |= (inside != inside[0]).any(axis=0) & is_within(tracer, sheet, nodes)
+    places = np.array(shifted(tracer, nodes))
+    places[normal] = side
+    return divided.reshape([table.shape[1] for table in faces]), places[:, divided]

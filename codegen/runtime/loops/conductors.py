@@ -11,7 +11,6 @@ import numpy as np
 
 from ..assemble.assembly import Assembly
 from ..assemble.rates import area_of
-from ..assemble.sides import sample_side
 from ..errors import InputError
 from ..linear.equation import CONVERGED, Answer, Start
 from ..linear.monitor import Monitor
@@ -183,7 +182,5 @@ def _held_nodes(assembly: Assembly, piece: Piece) -> Array:
     own = terminals[terminals.owner == owner]
     if owner >= len(grid.model.sides):
         return grid.body.boxes.get(piece.surface, own.node)
-    along = 1 - owner // 2
-    covered = sample_side(grid.sample, grid.axes, grid.body, owner, piece).covered
-    places = grid.axes[along].box_of(own.point[along]) % len(covered)
-    return np.asarray(own.node[own.holds & (covered[places] > 0)])
+    side = grid.side(owner, piece)
+    return np.asarray(own.node[own.holds & among(own.node, side.node[side.covered > 0])])

@@ -13,12 +13,13 @@ from ..assemble.means.crowding import has_finer_cells, is_crowded
 from ..assemble.sides import sample_side
 from ..assemble.totals import add_up
 from ..errors import InputError
+from ..geometry.arrays import along_each, without
 from ..grid.axis import POINT, Axis, Cells, midpoints
 from .measures import Figures
 from .solved import Solved
 
 _USUAL, _STRICTEST, _LOOSEST = 0.03, 0.002, 0.25  # differences that raise a doubt
-_SECOND_ORDER = 40  # over the number of cells: the error that is normal on a coarse grid
+_SECOND_ORDER = 40  # over the square of the intervals: the error that is normal on a coarse grid
 _PER_ACCURACY = 30  # a sampling's error, over the error that it leaves in the figures
 _NOISE = 1e-6  # of the flow, or of u: what is smaller may be rounding in derived data
 _FINER = 7  # samples to a cell, where that is cheap. An odd number keeps them out of step
@@ -46,7 +47,7 @@ def doubt_data(
 ) -> list[Doubt]:
     """`flow` is the size of what flows through the body."""
     grid = solved.grid
-    allowed, fewest = _allowed(grid), _WITH_ACCURACY if accuracy else 0
+    allowed, fewest = _allowed(grid), along_each(_WITH_ACCURACY, len(grid.axes)) if accuracy else 0
     advice = "Allow a finer grid" if accuracy else "Use --accuracy or a finer grid"
     if accuracy:  # grids that all miss a feature would agree with one another
         allowed = min(allowed, max(_PER_ACCURACY * accuracy, _STRICTEST) * allowed / _USUAL)
@@ -74,11 +75,11 @@ def doubt_data(
 def _allowed(grid: Grid) -> float:
     """A coarse grid is expected to have errors of the second order."""
     cells = math.prod(axis.intervals for axis in grid.axes)
-    return min(max(_SECOND_ORDER / cells, _USUAL), _LOOSEST)
+    return min(max(_SECOND_ORDER / cells ** (2 / len(grid.axes)), _USUAL), _LOOSEST)
 
 
-def _finer(intervals: int, fewest: int) -> int:
-    return intervals * (max(_FINER, fewest // intervals) | 1)
+def _finer(intervals: int, fewest: int, least: int = _FINER) -> int:
+    return intervals * (max(least, fewest // intervals) | 1)
 
 
 def _volume_sums(solved: Solved, flow: float, fewest: int) -> Iterator[_Sums]:
@@ -103,9 +104,8 @@ def _samplings(solved: Solved, number: int, fewest: int) -> tuple[Cells, Cells]:
     held = terminals.owner[terminals.holds & layout.owns_flat(terminals.node)]
     counts = layout.world.sum(*(int((held == 2 * number + end).sum()) for end in range(2)))
     low, high = (int(2 * count * axis.count > layout.nodes) for count in counts)
-    count = 2 * min(
-        max(axis.intervals * 11 // 20, _FEWEST_SAMPLES // 2), 2 * axis.intervals + fewest
-    )
+    least = along_each(_FEWEST_SAMPLES, len(layout.axes)) // 2
+    count = 2 * min(max(axis.intervals * 11 // 20, least), 2 * axis.intervals + fewest)
     edges = axis.spread(low / 2, axis.intervals - high / 2, count)
     return axis.open_boxes(np.arange(low, axis.intervals + 1 - high)), midpoints(edges, axis.radial)
 
@@ -132,11 +132,12 @@ def _line_sums(solved: Solved, fewest: int) -> Iterator[_Sums]:
     for number, (axis, field) in enumerate(zip(grid.axes, grid.model.k, strict=True)):
         count = axis.intervals - 2 * _MARGIN
         if field.varies and not field.jumps and not solved.network.survey.holes and count > 0:
-            lines = midpoints(np.linspace(*grid.axes[1 - number].ends, _LINES + 1)).table[POINT]
+            edges = (np.linspace(*each.ends, _LINES + 1) for each in without(number, grid.axes))
+            lines = [midpoints(each).table[POINT] for each in edges]
             samplings = []
             for n in (count, _finer(count, fewest)):
                 cells = midpoints(axis.spread(_MARGIN, _MARGIN + count, n))
-                values = values_at(grid.sample, field, number, cells.table[POINT], lines)
+                values = values_at(grid.sample, field, number, cells.table[POINT], *lines)
                 samplings.append((values, cells.weights / cells.weights.sum()))
             with np.errstate(all="ignore"):
                 for label, power in (("k", 1), ("1/k", -1)):
@@ -152,7 +153,8 @@ def _side_sums(grid: Grid, flow: float, figures: Figures, fewest: int) -> Iterat
         for field in (piece.alpha, piece.value)
         if field and field.varies
     }
-    finer = [axis.with_intervals(_finer(axis.intervals, fewest)) for axis in grid.axes if varying]
+    least = _FINER if len(grid.axes) == 2 else _FINER // 2
+    finer = [a.with_intervals(_finer(a.intervals, fewest, least)) for a in grid.axes if varying]
     for owner, place in varying.items():
         with suppress(InputError):  # the data are infinite at a point that the solve does not use
             (*here, area), (*there, _) = (_side_data(grid, a, owner) for a in (grid.axes, finer))
@@ -163,7 +165,15 @@ def _side_sums(grid: Grid, flow: float, figures: Figures, fewest: int) -> Iterat
 
 
 def _side_data(grid: Grid, axes: Sequence[Axis], owner: int) -> list[float]:
-    """∫|ψ|, ∫α, ∫|φ| and the area. The value at a corner is partly the other side's."""
-    area, robin, flux, _, value, _ = sample_side(grid.sample, axes, grid.body, owner)
-    value[[0, -1]] = value[[1, -2]]
-    return [grid.model.revolution * np.abs(a).sum() for a in (flux, robin, area * value, area)]
+    """∫|ψ|, ∫α, ∫|φ| and the area. The value on a side's rim is partly the next side's."""
+    spans, inner = [], []
+    for number, (axis, own, span) in enumerate(
+        zip(axes, grid.axes, grid.layout.ranges, strict=True)
+    ):
+        times = axis.intervals // own.intervals
+        spans.append(np.arange(times * span.start, min(times * span.stop, axis.count)))
+        inner.append(spans[-1] if number == owner // 2 else spans[-1].clip(1, axis.count - 2))
+    with grid.layout.world.agreeing():
+        side, within = (sample_side(grid.sample, axes, grid.body, owner, n) for n in (spans, inner))
+    sums = (np.abs(a).sum() for a in (side.flux, side.robin, side.area * within.value, side.area))
+    return [grid.model.revolution * each for each in grid.layout.world.sum(*sums)]

@@ -6,8 +6,9 @@ import numpy as np
 
 from ..assemble.blend import blend_at
 from ..assemble.grid import Grid
-from ..assemble.means.areas import APART, cut_boxes, divide_boxes, find_meetings, only
+from ..assemble.means.areas import APART, cut_boxes, divide_boxes, find_meetings
 from ..geometry.arrays import points_on, without
+from ..geometry.quadrature import find_lie
 from ..geometry.sheets import in_area
 from ..grid.axis import Axis, edges_of
 from ..parallel.layout import Array
@@ -86,17 +87,22 @@ def _find_parts(grid: Grid, cutting: list[int], spans: tuple[range, ...]) -> tup
     mine = ((index >= 0) & (index < np.c_[[*map(len, spans)]])).all(axis=0)
     if not grid.model.sheets:  # u may jump at one, so that even by itself it counts
         mine &= find_meetings(boxes, [s.start - n for s, n in zip(spans, margins, strict=True)])
-    boxes, nodes = only(boxes, mine), grid.layout.flat(index[:, mine] + grid.layout.ghost)
+    every, index = boxes.only(np.flatnonzero(mine)), index[:, mine] + grid.layout.ghost
+    steepest = find_lie(tracer, every).steepest if len(spans) > 2 else None
     for number, axis in enumerate(grid.axes):
-        box, middles, lengths, volumes = divide_boxes(tracer, boxes, tables, number)
+        boxes, nodes, rule = every, grid.layout.flat(index), None
+        if steepest is not None:  # a box of space gets a few lines, along one axis
+            (own,) = np.nonzero(steepest == number)
+            boxes, nodes, rule = every.only(own), nodes[own], np.ones(len(own), int)
+        box, middles, lengths, volumes = divide_boxes(tracer, boxes, tables, number, rule)
         kept = _in_body(grid, middles) & (lengths > axis.close / _END)
         kept &= np.isin(box, box[_differs(grid, box, middles)], kind="table")
         # The lines along one axis integrate. Those along the others only find the extremes.
-        if number != 1:
+        if not (integrates := number == 1 or steepest is not None):
             kept &= lengths < np.diff(boxes.bounds[number], axis=0)[0, box]
         points = middles[:, kept, None].repeat(len(_PLACES), axis=2)
         points[number] += np.outer(lengths[kept], _PLACES)
-        found.append((points, nodes[box[kept]], volumes[kept] * (number == 1)))
+        found.append((points, nodes[box[kept]], volumes[kept] * integrates))
     return tuple(np.concatenate(each, each[0].ndim // 2) for each in zip(*found, strict=True))
 
 

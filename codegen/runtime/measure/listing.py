@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Literal, NamedTuple, cast
 
+from ..model import AXES
 from ..printing import point_text
 from .summary import (
     Bounds,
@@ -50,7 +51,7 @@ def flux_name(at: Sequence[float], axis: int | None = None) -> str:
     return f"flux{point_text(at, '.12g')}{'' if axis is None else f'[{axis}]'}"
 
 
-def list_figures(measured: Measured, axis_names: str = "xy") -> dict[str, Figure]:
+def list_figures(measured: Measured, axis_names: str = AXES) -> dict[str, Figure]:
     (probes, body, regions, outflow, surfaces, outputs, conductances, t), figures = measured, {}
     if t is not None:
         figures["t"] = Figure("t", "t", t, "time")

@@ -28,7 +28,7 @@ from .reading import read_point
 
 _NEAR = 10  # cells: beyond them the grid's own flux is right to 1%
 _PATCH = 17  # cells on either side of the source: a probe that near is then well clear of the rim
-_GROWTH = 0.1  # of the distance from the source: the intervals of the finer nodes
+_GROWTH = {2: 0.1, 3: 0.2}  # of the distance from the source: the finer intervals, by the axes
 _NEAREST = 1e-6  # of a cell: a probe that is nearer lies on the source, where u is infinite
 _TOL = 1e-7
 
@@ -59,7 +59,9 @@ def spike_corrections(grid: Grid, probes: Array, vectors: Vectors) -> Array:
     return corrections
 
 
-def _patch(axis: Axis, at: float, cell: float, core: float | None) -> tuple[Axis, range]:
+def _patch(
+    axis: Axis, at: float, cell: float, core: float | None, growth: float
+) -> tuple[Axis, range]:
     """The axis, with finer nodes in the patch down to `core` cells, and the patch's positions."""
     low, high = axis.cell_of([at - _PATCH * cell, at + _PATCH * cell]) + np.array([0, 1])
     if axis.periodic and (low == 0 or high == axis.intervals):
@@ -67,7 +69,7 @@ def _patch(axis: Axis, at: float, cell: float, core: float | None) -> tuple[Axis
     if core is None:
         return axis, range(low, high + 1)
     ends = np.arcsinh((axis.nodes[[low, high]] - at) / (core * cell))
-    steps = np.linspace(ends[0], ends[1], int(np.ptp(ends) / _GROWTH) + 3)[1:-1]
+    steps = np.linspace(ends[0], ends[1], int(np.ptp(ends) / growth) + 3)[1:-1]
     nodes = np.r_[axis.nodes[: low + 1], at + core * cell * np.sinh(steps), axis.nodes[high:]]
     finer = Axis(axis.ends, len(nodes) - 1, axis.periodic, axis.radial, nodes)
     return finer, range(low, low + len(steps) + 2)
@@ -78,7 +80,7 @@ def _own_field(
 ) -> Array:
     """At the probes, of a unit source with no other data, and 0 on the patch's rim."""
     pairs = zip(whole.axes, source, cell, strict=True)
-    axes, spans = zip(*(_patch(*each, core) for each in pairs), strict=True)
+    axes, spans = zip(*(_patch(*each, core, _GROWTH[len(source)]) for each in pairs), strict=True)
     world, ghost = World(None), RECIPES["multigrid"].ghost(len(axes))
     layout = lay_out(world, [*map(len, spans)], [False] * len(axes), ghost)
     window = layout.with_splits(split_at((s.start, s.stop), False) for s in spans)

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..assemble.sides import Side, sample_side
-from ..geometry.arrays import points_on
+from ..assemble.sides import lie_on
+from ..geometry.arrays import without
 from ..model import Piece
 from ..parallel.layout import Array
 from .outflow import Outflows
@@ -16,17 +16,14 @@ from .sheets import read_faces
 from .solved import Solved
 from .summary import Extreme, Surface
 
-_SAME_PLACE = 1e-9  # of the domain: a node that is so near a piece's end lies on it
-
 
 class _Patch(NamedTuple):
-    """A piece or a wall, as points. Every rank has all those of a side."""
+    """A piece or a wall."""
 
     area: float
     flow: float
     integral: float  # of u, over its area
-    u: Array  # NaN where it will not do for an extreme
-    points: Array
+    ends: Array  # each rank's least and largest u: rows for it, its gap and its point
 
 
 def measure_surfaces(
@@ -42,9 +39,9 @@ def measure_surfaces(
     for name, patches in sorted(groups.items(), key=lambda item: item[0] not in outflow.net):
         area, flow, integral = np.sum([patch[:3] for patch in patches], axis=0).tolist()
         if area > 0:
-            u, points = (np.concatenate([patch[n] for patch in patches], -1) for n in (3, 4))
-            least, gaps[f"min.surfaces.{name}"] = _extreme(u, points, -1)
-            largest, gaps[f"max.surfaces.{name}"] = _extreme(u, points, 1)
+            ends = np.hstack([patch.ends for patch in patches])
+            least, gaps[f"min.surfaces.{name}"] = _extreme(ends, -1)
+            largest, gaps[f"max.surfaces.{name}"] = _extreme(ends, 1)
             flow, mean = outflow.net.get(name, flow), integral / area
             surfaces[name] = Surface(area=area, flow=flow, mean=mean, min=least, max=largest)
     return surfaces, gaps
@@ -75,75 +72,67 @@ def _sheet_flow(solved: Solved, own: float) -> float:
     return solved.grid.model.revolution * solved.grid.layout.world.sum(own)[0] + 0.0
 
 
-def _extreme(u: Array, points: Array, sign: int) -> tuple[Extreme, float]:
-    """A parabola's top passes its highest point by a quarter of the fall to the third at most."""
-    heights = np.fmax(sign * u, -np.inf)
-    if not len(u) or heights[top := heights.argmax()] == -np.inf:
-        return Extreme(at=(math.nan,) * len(points), u=math.nan), 0.0
-    beside = heights[max(top - 1, 0) : top + 2]
-    gap = (heights[top] - beside.min()) / 4 if len(beside) == 3 and beside.min() > -np.inf else 0.0
-    return Extreme(at=tuple(points[:, top].tolist()), u=float(u[top])), float(gap)
+def _extreme(ends: Array, sign: int) -> tuple[Extreme, float]:
+    heights = np.fmax(sign * ends[0], -np.inf)
+    if not heights.max(initial=-np.inf) > -np.inf:
+        return Extreme(at=(math.nan,) * len(ends[2:]), u=math.nan), 0.0
+    u, gap, *at = ends[:, heights.argmax()].tolist()
+    return Extreme(at=tuple(at), u=u), gap
 
 
 def _side_patches(solved: Solved, outflow: Outflows, owner: int) -> Iterator[tuple[Piece, _Patch]]:
-    """What a node passes beyond its films belongs to the pieces that hold it."""
-    grid, (normal, end) = solved.grid, divmod(owner, 2)
-    pieces, along, factor = (
-        grid.model.side(normal, end),
-        grid.axes[1 - normal],
-        grid.model.revolution,
-    )
-    if pieces[0].kind in ("axis", "walls"):
+    """What a node passes beyond its films belongs to the pieces that hold it. Collective."""
+    grid, layout, (normal, end) = solved.grid, solved.grid.layout, divmod(owner, 2)
+    if (pieces := grid.model.side(normal, end))[0].kind in ("axis", "walls"):
         return
-    sides = [sample_side(grid.sample, grid.axes, grid.body, owner, piece) for piece in pieces]
-    u, flows, present = _along_side(solved, outflow, owner)
+    sides = [grid.side(owner, piece) for piece in pieces]
+    node, point, own = sides[0].node, sides[0].point, outflow.terminals.owner == owner
+    places = node.ravel().searchsorted(outflow.terminals.node[own])
+    flows = np.bincount(places, outflow.flows[own], node.size).reshape(node.shape)
+    index, mine = layout.index(node), layout.owns_flat(node)
+    u, present = (
+        np.where(layout.owns(*index, margin=1), solved.u[index], 0),
+        grid.body.present[index],
+    )
     films = [side.robin * u - side.flux for side in sides]
     shares = [side.covered * (side.held + math.ulp(1.0)) for side in sides]
     rest = (flows - sum(films)) / (sum(shares) + math.ulp(0.0)) * (sum(shares) > 0)
-    nodes = along.nodes[: along.count]
-    points = np.array(points_on(normal, np.full_like(nodes, grid.axes[normal].ends[end]), nodes))
+    mesh = [
+        np.moveaxis(row, n, -1).ravel()[: node.shape[n]]
+        for n, row in enumerate(without(normal, point))
+    ]
     for piece, side, film, share in zip(pieces, sides, films, shares, strict=True):
+        held, touched = side.covered * side.held, side.covered > 0
+        within = touched & lie_on(grid.sample, piece, owner, mesh)
+        terms = side.covered, film + rest * share, held, held * side.value, within
+        area, flow, weight, total, count = layout.world.sum(*(float(t[mine].sum()) for t in terms))
         # A Dirichlet piece may end in the face of a node that it does not hold.
-        held = side.covered * side.held
-        own = np.where(side.held, side.value, held @ side.value / held.sum() if held.any() else u)
-        area, flow, integral = (
-            factor * float(each.sum())
-            for each in (side.covered, film + rest * share, side.covered * own)
+        values = np.where(side.held, side.value, total / weight if weight else u)
+        integral = float((side.covered * values)[mine].sum())
+        # One that is too small to have any nodes takes those of its faces.
+        values = np.where((within if count else touched) & present, values, np.nan)
+        integrals, ends = zip(
+            *layout.world.gather((integral, _ends(values, point, mine))), strict=True
         )
-        within = _within(solved, piece, side, nodes) & (present > 0)
-        yield piece, _Patch(area, flow, integral, own[within], points[:, within])
+        sums = (grid.model.revolution * each for each in (area, flow, sum(integrals)))
+        yield piece, _Patch(*sums, np.hstack(ends))
 
 
-def _within(solved: Solved, piece: Piece, side: Side, nodes: Array) -> Array:
-    """The nodes on a piece. One that is too short to have any takes those of its faces."""
-    inside: Array = side.covered > 0
-    if piece.span:
-        (start, stop), near = (
-            map(solved.grid.sample.constant, piece.span),
-            _SAME_PLACE * np.ptp(nodes),
-        )
-        if (between := inside & (start - near <= nodes) & (nodes <= stop + near)).any():
-            inside = between
-    return inside
-
-
-def _along_side(solved: Solved, outflow: Outflows, owner: int) -> Array:
-    """For each node of a side: u, the side's flow, and whether the node is in the body."""
-    grid, layout, (normal, end) = solved.grid, solved.grid.layout, divmod(owner, 2)
-    across, along, span = grid.axes[normal], grid.axes[1 - normal], layout.ranges[1 - normal]
-    rows, position = np.zeros((3, along.count)), end * across.intervals % across.count
-    if position in layout.ranges[normal]:
-        for row, values in zip(rows[::2], (solved.u, grid.body.present), strict=True):
-            layer = values.swapaxes(0, normal)[layout.local(normal, position)]
-            row[span.start : span.stop] = layer[layout.owned[1 - normal]]
-        own = outflow.terminals.owner == owner
-        places = layout.index(outflow.terminals.node[own])[1 - normal] - layout.local(1 - normal, 0)
-        rows[1] = np.bincount(places, outflow.flows[own], along.count)
-    return layout.world.sum_arrays(rows)
+def _ends(u: Array, points: Array, mine: Array) -> Array:
+    """A parabola's top passes its highest point by a quarter of the fall to the third at most."""
+    found = []
+    for sign in (-1, 1) if np.isfinite(u[mine]).any() else ():
+        top, gap = np.unravel_index(np.nanargmax(np.where(mine, sign * u, np.nan)), u.shape), 0.0
+        for axis, n in enumerate(top):
+            line = u[*top[:axis], max(n - 1, 0) : n + 2, *top[axis + 1 :]]
+            if len(line) == 3 and np.isfinite(line).all():
+                gap += (sign * (u[top] - line)).max() / 4
+        found.append([u[top], gap, *points[:, *top]])
+    return np.reshape(found, (-1, 2 + len(points))).T
 
 
 def _inner_patches(solved: Solved, outflow: Outflows) -> Iterator[tuple[str, _Patch]]:
-    """Those of the walls and sheets. Each rank offers just its own extremes."""
+    """Those of the walls and sheets."""
     grid, world, walls = solved.grid, solved.grid.layout.world, solved.walls
     if not grid.body.areas:
         return
@@ -159,8 +148,6 @@ def _inner_patches(solved: Solved, outflow: Outflows) -> Iterator[tuple[str, _Pa
             flow = _sheet_flow(solved, flow)
         total, weight = world.sum(float(u @ areas), float(areas.sum()))
         ends = [u.argmin(), u.argmax()] if len(u) else []
-        # A gap between two of them says that they are not neighbours.
-        found = np.hstack(world.gather(np.vstack([u, points])[:, ends])).repeat(2, axis=1)
-        found[0, 1::2] = np.nan
+        found = np.hstack(world.gather(np.vstack([u, 0 * u, points])[:, ends]))
         area *= grid.model.revolution
-        yield name, _Patch(area, flow, area * total / (weight or math.nan), found[0], found[1:])
+        yield name, _Patch(area, flow, area * total / (weight or math.nan), found)

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 from decimal import ROUND_CEILING, Decimal
 
-from ..model import SIDES, format_number
+from ..model import AXES, format_number, side_names
 from ..printing import counted, grid_text, point_text
 from .listing import Measured, list_bounds, list_figures
 from .summary import Accuracy, Solution, Summary, probe_name
@@ -98,9 +98,9 @@ def _rows(solution: Solution) -> list[tuple[str, str]]:
             rows.append(
                 (name, f"area {surface['area']:.6g}, outflow {surface['flow']:.6g}, {text}")
             )
-    flows = summary.outflow.items()
+    flows, sides = summary.outflow.items(), side_names(len(sizes))
     shown = (
-        f"{n} {flow:.6g}" for n, flow in flows if n in summary.surfaces or n not in SIDES or flow
+        f"{n} {flow:.6g}" for n, flow in flows if n in summary.surfaces or n not in sides or flow
     )
     rows.append(("outflow", ", ".join(shown)))
     if totals := {n: s["total"] for n, s in summary.surfaces.items() if s.get("total")}:
@@ -133,13 +133,17 @@ def with_bound(value: float, bound: float) -> str:
 
 def bounded_figures(summary: Summary, accuracy: Accuracy) -> Iterator[tuple[str, str]]:
     """Each one's name, and its value ± its bound. A side that passes nothing is left out."""
-    names = "rz" if summary.coordinates == "axisymmetric" else "xy"
+    names = "rz" if summary.coordinates == "axisymmetric" else AXES
     figures = list_figures(Measured.of(summary), names)
     bounds = list_bounds(summary, accuracy)
     extents = {"": summary.body} | {f"regions.{n}": each for n, each in summary.regions.items()}
     plain = {f"surfaces.{name}" for name in summary.outflow}
     for key, (label, kind, value, subject) in figures.items():
-        idle = kind == "flow" and not value and key.removeprefix("outflow.") in SIDES
+        idle = (
+            kind == "flow"
+            and not value
+            and key.removeprefix("outflow.") in side_names(len(summary.grid))
+        )
         idle = (not value if kind == "total" else idle or subject in plain) or (
             kind == "t" and not bounds.get(key)
         )

@@ -26,6 +26,12 @@ _SLAB = 1 << 18  # nodes: work on that many needs little memory, and dwarfs Pyth
 _ROWS_PER_THREAD = 4  # with fewer, a thread's strip is all edge, which its neighbours read
 
 
+def as_rows(array: Array) -> Array:
+    """As the kernels see it: rows along its last axis."""
+    assert array.flags.c_contiguous
+    return array.reshape(-1, array.shape[-1])
+
+
 class Split(NamedTuple):
     """One axis of a distributed grid. Only `active` blocks have a window to fill."""
 

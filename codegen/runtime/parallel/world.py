@@ -1,5 +1,7 @@
 """The ranks of a run, and the few things that they do together."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any, TypeVar
 
 import numpy as np
@@ -63,3 +65,12 @@ class World:
         for message in self.gather(complaint):
             if message is not None:
                 raise InputError(message)
+
+    @contextmanager
+    def agreeing(self) -> Iterator[None]:
+        """An InputError that any rank meets within is raised on all. Each must work alone there."""
+        try:
+            yield
+        except InputError as error:
+            self.refuse(str(error))
+        self.refuse(None)

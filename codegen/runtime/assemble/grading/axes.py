@@ -6,16 +6,16 @@ import numpy as np
 
 from ...errors import GridLimit, InputError
 from ...formulas.compiled import Formulas
+from ...geometry.arrays import along_each
 from ...grid.axis import Axis, points_at
 from ...grid.ruler import Ruler, Spacing, Stretch
-from ...model import AXES, Field, Model
+from ...model import Field, Model
 from ...parallel.layout import Array
 from ...sets import distinct
 from ..sampler import Sampler
 from .features import Features, find_features
 
 Rulers = tuple[Ruler | None, ...]  # None is a uniform axis
-UNIFORM: Rulers = (None,) * len(AXES)
 
 _SURVEY_INTERVALS = 256  # on which features are looked for: fine, and yet quick beside a solve
 _SAME = 1e-8  # lines this close, beside the axis's length, are one
@@ -27,7 +27,8 @@ _WIDEST = 1e12  # range of a spacing: beside its largest value, a smaller one is
 
 def survey_sampler(model: Model, formulas: Formulas) -> Sampler:
     """On axes that do not depend on the grid."""
-    return Sampler(model, formulas, make_axes(model, UNIFORM, [_SURVEY_INTERVALS] * len(AXES)))
+    intervals = [along_each(_SURVEY_INTERVALS, len(model.domain))] * len(model.domain)
+    return Sampler(model, formulas, make_axes(model, None, intervals))
 
 
 def find_rulers(sample: Sampler) -> Rulers:
@@ -36,8 +37,8 @@ def find_rulers(sample: Sampler) -> Rulers:
     return tuple(_ruler(sample, n, found[n] if wanted else None) for n, wanted in enumerate(auto))
 
 
-def make_axes(model: Model, rulers: Rulers, intervals: Sequence[int]) -> tuple[Axis, ...]:
-    axes = []
+def make_axes(model: Model, rulers: Rulers | None, intervals: Sequence[int]) -> tuple[Axis, ...]:
+    axes, rulers = [], rulers or (None,) * len(intervals)
     for n, (ends, count, ruler) in enumerate(zip(model.domain, intervals, rulers, strict=True)):
         nodes = ruler.nodes(count) if ruler else None
         axes.append(Axis(ends, count, model.periodic(n), model.axisymmetric and n == 0, nodes))

@@ -52,8 +52,9 @@ class Features(NamedTuple):
 @np.errstate(all="ignore")
 def find_features(sample: Sampler) -> list[Features]:
     lines = [straight_lines(sample, number) for number in range(len(sample.tracer.axes))]
-    corners, found = find_corners(sample), []
+    every, found = find_corners(sample), []
     for number, axis in enumerate(sample.tracer.axes):
+        corners = [corner for corner in every if number in corner.axes]
         probes = {float(point[number]) for point in sample.model.probes}
         wanted = [*dict.fromkeys([*(corner.at[number] for corner in corners), *lines[number]])]
         # The nodes on a sheet belong to its upper side, so its lower one gets a line of its own.
@@ -82,10 +83,12 @@ def _corner_foci(
     """A corner's own field reaches as far as the nearest other line."""
     every = [np.r_[own, ends] for own, ends in zip(lines, sample.model.domain, strict=True)]
     for corner in corners:
-        gaps = [np.abs(each - at) for each, at in zip(every, corner.at, strict=True)]
+        gaps = [np.abs(every[n] - corner.at[n]) for n in corner.axes]
         reach = float(min(gap[gap > APART * gap.max()].min() for gap in gaps))
         # A probe that is nearer still must not share a cell with it.
-        probes = (math.dist(corner.at, probe) for probe in sample.model.probes)
+        probes = (
+            math.hypot(*(corner.at[n] - p[n] for n in corner.axes)) for p in sample.model.probes
+        )
         least = min([reach / _JUMP_RANGE, *(far for far in probes if far > APART * reach)])
         core = 0.0 if corner.size is None else corner.size or least
         yield Focus(corner.at[axis], core or reach, _CORNER_WEIGHT, core)

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...geometry.arrays import Rows, points_on, without
-from ...geometry.quadrature import find_inclusions
+from ...geometry.arrays import Rows, along_each, points_on, without
+from ...geometry.extrema import find_extrema
 from ...model import Field
 from ...parallel.layout import Array
 from ..poles import list_poles
@@ -56,7 +56,7 @@ def straight_lines(sample: Sampler, axis: int) -> list[float]:
     """The ends of pieces, and the interfaces and poles that lie straight across the axis."""
     pieces = [piece for side in _sides_along(sample, axis) for piece in sample.model.side(*side)]
     ends = [sample.constant(end) for piece in pieces for end in piece.span or ()]
-    data = [field for piece in pieces for field in (piece.value, piece.alpha) if field]
+    data = [field for piece in pieces for field in (piece.value, piece.alpha, piece.zone) if field]
     if time := sample.model.time:
         data += [field for field in (sample.model.initial, time.capacity) if field]
     poles = [pole.at[axis] for _, pole in list_poles(sample) if axis in pole.axes]
@@ -137,24 +137,36 @@ def _thin_layers(ends: tuple[float, float], lines: list[float]) -> _Places:
 
 
 def _small_shapes(sample: Sampler, axis: int) -> _Places:
-    """A closed curve lies around an extremum of its level, and its field reaches as far again."""
-    tracer = sample.tracer
-    oblique = {level for field in sample.volume_fields for level in tracer.oblique(field)}
-    levels = {level for level in oblique if level < tracer.first_edge}  # polygons have corners
-    if not levels:
-        return
-    numbers, centres = find_inclusions(tracer, sorted(levels), [each.nodes for each in tracer.axes])
-    for level, centre in zip(numbers, centres.T, strict=True) if len(numbers) <= _MOST else ():
-        at = tracer.on_lines([level], axis, without(axis, centre), tracer.axes[axis].ends).at
-        if len(at) and (radius := float(np.abs(at - centre[axis]).min())):
-            yield float(centre[axis]), radius
+    """A closed shape lies around an extremum of its level, and its field reaches as far again.
+
+    That of a patch on a side also reaches so far into the body.
+    """
+    tracer, middle = sample.tracer, _mesh(sample, 1)
+    owners: dict[int, int | None] = {}
+    for owner, pieces in enumerate(sample.model.sides.values()):
+        owners |= {n: owner for piece in pieces if piece.zone for n in tracer.oblique(piece.zone)}
+    owners |= {n: None for field in sample.volume_fields for n in tracer.oblique(field)}
+    found = []
+    for level in (n for n in sorted(owners) if n < tracer.first_edge):  # polygons have corners
+        own = [n for n, degree in enumerate(tracer.degrees[level]) if degree]
+        edges = [each.nodes if n in own else middle[n] for n, each in enumerate(tracer.axes)]
+        found += [(level, own, centre) for centre in find_extrema(tracer, [level], edges, own)[1].T]
+    for level, own, centre in found if len(found) <= _MOST else ():
+        owner, along = owners[level], axis if axis in own else own[0]
+        at = tracer.on_lines([level], along, without(along, centre), tracer.axes[along].ends).at
+        if len(at) and (radius := float(np.abs(at - centre[along]).min())):
+            if axis in own:
+                yield float(centre[axis]), radius
+            elif owner is not None and owner // 2 == axis:
+                yield sample.model.domain[axis][owner % 2], radius
 
 
 def _narrow_data(sample: Sampler, axis: int) -> _Places:
     """Where smooth data bend by their whole range within a short distance."""
     model = sample.model
     for fine, count, narrow in ((False, _SCAN, _NARROW), (True, _FINE_SCAN, _FINE_NARROW)):
-        along, across = _mesh(sample, count)[axis], _mesh(sample, _FINE_LINES if fine else _SCAN)
+        lines = _FINE_LINES if fine else along_each(_SCAN, len(model.domain))
+        along, across = _mesh(sample, count)[axis], _mesh(sample, lines)
         scans = [(field, across) for field in model.coefficients.values()]
         scans += [(model.initial, across)] if model.time and model.initial else []
         for normal, end in _sides_along(sample, axis):

@@ -5,9 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...geometry.arrays import Rows, expand_ranges
+from ...geometry.arrays import Rows
+from ...geometry.cells import CutCells, find_cut_cells
 from ...geometry.crossings import Tracer
-from ...geometry.quadrature import CutCells, draw_lines, find_cut_cells
+from ...geometry.quadrature import draw_lines
 from ...grid.axis import edges_of
 from ...model import Field
 from ...parallel.layout import Array
@@ -56,24 +57,14 @@ def find_meetings(boxes: CutCells, first: list[int]) -> Array:
     return meeting
 
 
-def only(boxes: CutCells, chosen: Array) -> CutCells:
-    counts, (inclusion, centres) = np.diff(boxes.first)[chosen], boxes.inclusions
-    _, entries, first = expand_ranges(boxes.first[:-1][chosen], counts)
-    return CutCells(
-        boxes.index[:, chosen],
-        [each[:, chosen] for each in boxes.bounds],
-        boxes.levels[entries],
-        np.r_[first, len(entries)],
-        (np.cumsum(chosen)[inclusion[chosen[inclusion]]] - 1, centres[:, chosen[inclusion]]),
-    )
-
-
 @np.errstate(all="ignore")
-def divide_boxes(tracer: Tracer, boxes: CutCells, tables: Rows, axis: int = 1) -> Parts:
-    """By lines along an axis."""
+def divide_boxes(
+    tracer: Tracer, boxes: CutCells, tables: Rows, axis: int = 1, rule: Array | None = None
+) -> Parts:
+    """By lines along an axis, so many to a strip as `rule` says or as the boxes need."""
     if not boxes.index.size:
         return Parts(np.empty(0, int), np.empty(boxes.index.shape), np.empty(0), np.empty(0))
-    pieces, _, box, points, width = draw_lines(tracer, boxes, axis)
+    pieces, _, box, points, width, _ = draw_lines(tracer, boxes, axis, rule)
     sizes = pieces.lengths * width * tracer.axes[0].metric(points[0])
     return Parts(box, points, pieces.lengths, sizes * boxes.scales(tables, box, sizes))
 

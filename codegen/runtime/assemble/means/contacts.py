@@ -1,18 +1,20 @@
-"""Points at which two quadrants of a better material touch, as in a chequer. In a plane.
+"""Points at which two quadrants of a better material touch, as in a chequer.
 
 The means of a link would join them as a face does. What truly passes the point is √(k₁ k₂) for each
-unit of difference, at any scale, and nothing if the other two quadrants are outside the body.
+unit of difference, at any scale, and nothing if the other two quadrants are outside the body. In
+space they touch along an edge, and each layer of nodes across it is treated as a plane.
 """
 
-from collections.abc import Sequence
-from itertools import product
+import math
+from collections.abc import Iterator, Sequence
+from itertools import combinations, product
 from typing import NamedTuple
 
 import numpy as np
 
 from ...geometry.arrays import points_on
 from ...geometry.crossings import Tracer
-from ...grid.axis import Axis, images
+from ...grid.axis import HIGH, LOW, Axis, images
 from ...model import Model
 from ...parallel.layout import Array
 
@@ -23,16 +25,16 @@ _NUDGE = 1e3  # times `close`: into a quadrant, and the distance within which a 
 
 
 class Contacts(NamedTuple):
+    plane: tuple[int, ...]  # the two axes along which the quadrants lie
     points: Array
-    k: Array  # in the quadrants, as [end of x, end of y, contact]; 0 outside the body
+    k: Array  # in the quadrants, as [end, end, contact]; 0 outside the body
     good: Array  # the two that touch, in series: their harmonic mean
     poor: Array  # the other two, in parallel: their mean
 
 
-@np.errstate(all="ignore")
 def find_contacts(
     tracer: Tracer, model: Model, spans: Sequence[Array], room: float = 0
-) -> Contacts:
+) -> Iterator[Contacts]:
     """Among the nodes at these positions, with so many cells to the next interface."""
     fields, lines, middles = [*model.k, *filter(None, [model.body])], [], []
     for number, (axis, span) in enumerate(zip(tracer.axes, spans, strict=True)):
@@ -47,25 +49,49 @@ def find_contacts(
         middles.append(
             (np.interp(unique, np.arange(len(axis.nodes)), axis.nodes), index.reshape(2, -1))
         )
-    if not all(map(len, lines)):
-        return Contacts(np.empty((2, 0)), np.empty((2, 2, 0)), np.empty(0), np.empty(0))
+    for plane in combinations(range(len(spans)), 2):
+        if not all(len(lines[n]) for n in plane):
+            continue
+        own, samples = [*lines], [*middles]
+        for n in {*range(len(spans))} - {*plane}:  # an edge must run through a node's whole box
+            boxes = tracer.axes[n].open_boxes(range(spans[n][0], spans[n][-1] + 1)).table
+            own[n], ends = boxes[LOW : HIGH + 1].mean(axis=0), boxes[LOW : HIGH + 1]
+            samples[n] = (ends + own[n]).ravel() / 2, np.arange(ends.size).reshape(2, -1)
+        if len((found := _in_plane(tracer, model, plane, own, samples, bool(room))).good):
+            yield found
 
-    # One sample of each cell finds the candidates, which then get a closer look.
-    mesh, (rows, columns) = zip(*middles, strict=True)
-    k = tracer.on_mesh(model.k[0].number, mesh)
+
+@np.errstate(all="ignore")
+def _in_plane(
+    tracer: Tracer,
+    model: Model,
+    plane: tuple[int, ...],
+    lines: Sequence[Array],
+    samples: Sequence[tuple[Array, Array]],
+    whole: bool,
+) -> Contacts:
+    """One sample of each cell finds the candidates, which then get a closer look.
+
+    Each axis has its samples, and the index of the one before and the one after each line.
+    """
+    mesh, index = zip(*samples, strict=True)
+    k = tracer.on_mesh(model.k[plane[0]].number, mesh)
     if model.body:
         k[tracer.on_mesh(model.body.number, mesh) != 0] = 0
-    halves = [k.take(each, 0) for each in rows]
-    found = np.nonzero(_touch(*(half.take(each, 1) for half in halves for each in columns)))
-    points = np.array([*map(np.take, lines, found)])
-    nudges = _NUDGE * np.c_[[axis.close for axis in tracer.axes]]
-    around = [points + nudges * np.c_[list(signs)] for signs in product((-1, 1), repeat=2)]
-    k = np.array([np.prod([tracer.formulas.at(f.number, at) for f in model.k], 0) for at in around])
+    halves = [k.take(each, plane[0]) for each in index[plane[0]]]
+    found = _touch(*(half.take(each, plane[1]) for half in halves for each in index[plane[1]]))
+    for n in {*range(len(lines))} - {*plane}:
+        found = (np.logical_and if whole else np.logical_or)(*(found.take(i, n) for i in index[n]))
+    points = np.array([*map(np.take, lines, np.nonzero(found))])
+    nudges = np.diag([_NUDGE * axis.close for axis in tracer.axes])
+    steps = (nudges.sum(0) + np.dot(ends, nudges[[*plane]]) for ends in product((-2, 0), repeat=2))
+    around, along = [points + np.c_[step] for step in steps], [model.k[n] for n in plane]
+    k = np.array([np.prod([tracer.formulas.at(f.number, at) for f in along], 0) for at in around])
     k = np.where([tracer.in_body(at) & (k[0] == k[0]) for at in around], np.sqrt(k), 0)
     real = _touch(*k)
     low, next_low, next_high, high = np.sort(k := k[:, real], axis=0)
     good = 2 / (1 / high + 1 / next_high)
-    return Contacts(points[:, real], k.reshape(2, 2, -1), good, (low + next_low) / 2)
+    return Contacts(plane, points[:, real], k.reshape(2, 2, -1), good, (low + next_low) / 2)
 
 
 def _touch(a: Array, b: Array, c: Array, d: Array) -> Array:
@@ -79,12 +105,23 @@ def mend_contacts(
 ) -> None:
     """Change the tables of the links, in place, on a window with these positions."""
     spans = [*map(Axis.covering, tracer.axes, positions)]
-    points, k, good, poor = find_contacts(tracer, model, spans, ROOM)
-    if not len(good):
-        return
-    nearest = np.array([*map(Axis.box_of, tracer.axes, points)])
-    offsets = np.array([a.nodes[n] for a, n in zip(tracer.axes, nearest, strict=True)]) - points
-    off = np.abs(offsets) > _NUDGE * np.c_[[axis.close for axis in tracer.axes]]
+    for contacts in find_contacts(tracer, model, spans, ROOM):
+        _mend(tracer, contacts, positions, links)
+
+
+def _mend(
+    tracer: Tracer, contacts: Contacts, positions: Sequence[Array], links: Sequence[Array]
+) -> None:
+    plane, points, k, good, poor = contacts
+    axes, boxes = (
+        [tracer.axes[n] for n in plane],
+        np.array([*map(Axis.box_of, tracer.axes, points)]),
+    )
+    others = (n for n in range(len(boxes)) if n not in plane)
+    depth = math.prod((tracer.axes[n].boxes(boxes[n]).weights for n in others), start=1 + 0 * good)
+    nearest = boxes[[*plane]]
+    offsets = np.array([a.nodes[n] for a, n in zip(axes, nearest, strict=True)]) - points[[*plane]]
+    off = np.abs(offsets) > _NUDGE * np.c_[[axis.close for axis in axes]]
     first, is_hole = nearest - (off & (offsets > 0)), poor == 0
     with np.errstate(divide="ignore"):
         # This much more resistance takes a square cell's link from the plain mean to √(k₁ k₂).
@@ -92,13 +129,14 @@ def mend_contacts(
 
     def limit(axis: int, chosen: Array, place: tuple[Array, Array], k: Array, more: Array) -> None:
         """To that of a link of this k with more resistance; or just that, if there is more."""
-        link, box = (each[chosen] for each in place)
-        sizes = tracer.axes[axis].links(link).weights * tracer.axes[1 - axis].boxes(box).weights
-        values = sizes * k[chosen] / (1 + sizes * k[chosen] * more[chosen])
-        kept, index = images(tracer.axes, positions, np.array(points_on(axis, link, box)))
-        now = links[axis][*index]
+        (link, box), nodes = (each[chosen] for each in place), boxes[:, chosen]
+        sizes = axes[axis].links(link).weights * axes[1 - axis].boxes(box).weights
+        values = depth[chosen] * sizes * k[chosen] / (1 + sizes * k[chosen] * more[chosen])
+        nodes[[*plane]] = points_on(axis, link, box)
+        kept, index = images(tracer.axes, positions, nodes)
+        now = links[plane[axis]][*index]
         exact = (more[chosen][kept] > 0) & (now > 0)
-        links[axis][*index] = np.where(exact, values[kept], np.minimum(now, values[kept]))
+        links[plane[axis]][*index] = np.where(exact, values[kept], np.minimum(now, values[kept]))
 
     for axis in range(2):
         along, across, none = off[axis], off[1 - axis], np.zeros_like(good)

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from ...geometry.arrays import points_on, without
+from ...geometry.arrays import combinations_of, points_on, without
 from ...geometry.crossings import ALIGNED_DENSITY, Tracer
 from ...model import Field
 from ...parallel.layout import Array
 from ...sets import among, distinct
+from .jumps import THIN, find_jumps
 from .layers import average_layers
-from .links import THIN, find_jumps
 
 # Where lines lie, in sixteenths of each axis. They are offset so as to miss any symmetry.
 _LINES = np.arange(16) + 0.414
@@ -41,7 +41,7 @@ def is_crowded(tracer: Tracer, field: Field) -> bool:
             if found < _FOUND * there:
                 return True
         if is_k and tracer.oblique(field):
-            jumps = find_jumps(tracer, field, number, lines[0], axis.nodes)
+            jumps = find_jumps(tracer, field, number, lines, axis.nodes)
             if _bridged(tracer, field, number, lines):
                 return True
             places = (jumps.cell + jumps.line * (axis.intervals + _PERIOD))[jumps.oblique]
@@ -55,10 +55,11 @@ def _bridged(tracer: Tracer, field: Field, number: int, lines: list[Array]) -> b
 
     Its links take in the nodes on both sides, and so would bridge a barrier there.
     """
-    axis, count = tracer.axes[number], len(lines[0])
+    axis, across = tracer.axes[number], np.array(combinations_of(lines))
+    count = across.shape[1]
     found = tracer.on_lines([*field.levels, *tracer.wall_levels], number, lines, axis.ends)
     _, pieces = tracer.split(found, number, *np.outer(axis.ends, np.ones(count)))
-    points = points_on(number, pieces.middles, lines[0][pieces.segment])
+    points = points_on(number, pieces.middles, *across[:, pieces.segment])
     k = np.where(tracer.in_body(points), tracer.formulas.at(field.number, points), 0)
     ends = np.interp([pieces.start, pieces.stop], axis.nodes, np.arange(len(axis.nodes)))
     aslant = among(found.level, tracer.oblique(field))
@@ -73,7 +74,7 @@ def _bridged(tracer: Tracer, field: Field, number: int, lines: list[Array]) -> b
         before, after = np.interp([start[ridge] - 1, stop[ridge] + 1], stops, resistance)
         usual = _USUAL / np.sum((stop - start)[values > 0])
         bridged += (after - before).max(initial=0) > max(_GAP, usual) * resistance[-1]
-    return bridged > 1
+    return bridged > count / len(_LINES)
 
 
 def has_finer_cells(tracer: Tracer, field: Field) -> bool:

@@ -7,9 +7,9 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from ...errors import InputError
-from ...geometry.arrays import points_on
+from ...geometry.arrays import Rows, points_on
 from ...grid.axis import HIGH, LOW, POINT, WEIGHT, Axis
-from ...model import SIDES
+from ...model import SIDES, Piece
 from ...network import Terminals, join_terminals, make_terminals
 from ...parallel.layout import Array, Layout, Slices
 from ...sets import among
@@ -87,11 +87,18 @@ class CellBody(Body):
         return np.where(kept, values, np.nan)
 
     def length_along(self, axis: int, end: int, positions: Array) -> Array:
-        """In a plane, as the sides are."""
         along, side = self._axes[1 - axis], np.array([end * self._axes[axis].intervals])
         _, low, high, _ = along.open_boxes(cells := np.arange(1, along.intervals)).table
         inside = self._walls_at(points_on(axis, side, cells)).ravel() == 0
         return np.interp(positions, np.r_[low[0], high], np.r_[0, np.cumsum((high - low) * inside)])
+
+    def cover(self, sample: Sampler, piece: Piece, owner: int, nodes: Rows, faces: Rows) -> Array:
+        normal, end = divmod(owner, 2)
+        side = np.array([end * self._axes[normal].intervals])
+        inside = self._walls_at(points_on(normal, side, *nodes)).squeeze(normal) == 0
+        return np.asarray(
+            inside * (sample.cover(piece.zone, normal, end, faces) if piece.zone else 1.0)
+        )
 
     def just_inside(self, point: Sequence[float], what: str) -> Array:
         walls = self._walls_at([*map(Axis.boxes_at, self._axes, point)])

@@ -28,11 +28,18 @@ def find_flaws(patch: BoxPatch, rim: Rim, nodes: Nodes) -> Iterator[tuple[str, A
         return np.array([np.bincount(rim.cell, row * chosen, index.shape[1] + 1) for row in rows])
 
     # A firm wall of no extent has no conductance, but on a grid it takes that of a cell.
-    own = np.bincount(rim.cell, areas, index.shape[1] + 1)
-    extent = sum(own[patch.beside(n)] for n in product(range(-REACH, REACH + 1), repeat=len(axes)))
-    alone = ((index >= REACH) & (index < np.subtract(patch.shape, REACH)[:, None])).all(axis=0)
-    small = extent < np.where(alone, np.pi, 1)  # the rim of a round hole one cell wide, or a part
-    yield "a hole that is smaller than a cell", (nodes.terminal.areas > 0) & small
+    own, firm = np.bincount(rim.cell, areas, index.shape[1] + 1), nodes.terminal.areas > 0
+    near = [*product(range(-REACH, REACH + 1), repeat=len(axes))] if firm.any() else []
+    extent = sum((own[patch.beside(n)] for n in near), 0 * own[:-1])
+    room = np.minimum([index, np.c_[list(patch.shape)] - 1 - index], REACH).sum(axis=0)
+    alone = (room == 2 * REACH).sum(axis=0) >= 2
+    # The rim of a round hole one cell wide, or a part. In space it may be a wire: closed, and long.
+    small = extent < np.where(alone, np.pi, 1)
+    if len(axes) > 2 and (wires := firm & alone & (extent < np.pi * room.min(axis=0))).any():
+        sums = totals(nodes.firm, [*faces])
+        net = sum(sums[:, patch.beside(n)[wires]] for n in near)
+        small[wires] |= norm(net) < _OPPOSED * extent[wires]
+    yield "a hole that is smaller than a cell", firm & small
 
     # The two banks of a slit in one box share its node. Their normals point at each other.
     depths = ((rim.points - patch.centres.take(rim.cell, axis=1)) / steps * faces).sum(axis=0)
@@ -43,11 +50,10 @@ def find_flaws(patch: BoxPatch, rim: Rim, nodes: Nodes) -> Iterator[tuple[str, A
             np.array([0, size - 1]) + first
             for first, size in zip(patch.first, patch.shape, strict=True)
         ]
-        points = find_contacts(walls.tracer, walls.model, spans, ROOM).points
-        boxes = patch.slots[
-            *(np.array([*map(Axis.box_of, walls.axes, points)]) - np.c_[patch.first])
-        ]
-        slit[boxes[boxes >= 0]] = False
+        for contacts in find_contacts(walls.tracer, walls.model, spans, ROOM):
+            nearest = np.array([*map(Axis.box_of, walls.axes, contacts.points)])
+            boxes = patch.slots[*(nearest - np.c_[patch.first])]
+            slit[boxes[boxes >= 0]] = False
     yield "a slit or hole that is thinner than a cell", slit
 
     # Nothing flows from one firm wall to another where no node lies between them.

@@ -8,6 +8,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ...geometry.arrays import norm, without
 from ...grid.axis import Axis
 from ...model import Field
 from ...parallel.layout import Array
@@ -38,9 +39,8 @@ def aligned_factor(
 
 def is_oblique(patch: BoxPatch, field: Field, chords: Chords) -> Array:
     """Whether an oblique level of the field cuts each segment."""
-    cut = among(chords.levels[chords.pieces.next], patch.walls.tracer.oblique(field))
-    cut[chords.pieces.lasts] = False
-    return chords.pieces.total(cut) > 0
+    (segment, levels), count = chords.met, len(chords.pieces.firsts)
+    return np.bincount(segment, among(levels, patch.walls.tracer.oblique(field)), count) > 0
 
 
 def oblique_mean(
@@ -52,8 +52,8 @@ def oblique_mean(
     """
     walls, field, link = patch.walls, patch.walls.model.k[axis], face.pieces.segment
     beside = np.where(shares > 0, walls.sample(field, face.middles), 0)
-    gaps = np.abs(face.middles[1 - axis] - own.middles[1 - axis, own.pieces.firsts][link])
-    nearest = np.lexsort((np.where(shares > 0, gaps - face.lengths / 2, np.inf), link))
+    gaps = np.abs(norm(without(axis, face.middles - own.middles[:, own.pieces.firsts[link]])))
+    nearest = np.lexsort((np.where(shares > 0, gaps - face.pieces.lengths / 2, np.inf), link))
     k = _continued(walls.sample(field, own.middles), own, beside[nearest[face.pieces.firsts]])
     series, firsts = _series(walls.axes[axis], own, k, True), own.pieces.firsts
     is_cut = np.maximum.reduceat(k, firsts) > _BETTER * np.minimum.reduceat(k, firsts)
@@ -62,7 +62,8 @@ def oblique_mean(
     better = np.flatnonzero(beside > _BETTER * series[link])
     bound = face.pieces.next[better] - (better == face.pieces.lasts[link[better]])
     points = face.middles[:, better]
-    normals = walls.tracer.normals(1 - axis, 1, face.levels[bound], points)
+    levels = face.levels[bound] if len(points) == 2 else walls.tracer.nearest(field.levels, points)
+    normals = walls.tracer.normals(int(not axis), 1, levels, points)
     steps = _THIN * normals * walls.cell_sizes(points)
     thin = np.ones(len(better), bool)
     for far in (points + steps, points - steps):

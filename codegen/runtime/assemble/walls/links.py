@@ -1,5 +1,6 @@
 """The links that walls cut: narrowed to the open part of their faces, or ended on a firm wall."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -136,19 +137,18 @@ def _conduct(
     the normals of the walls on which the segments end, if they do.
     """
     walls, axis, middle = patch.walls, segments.axis, (segments.low + segments.high) / 2
-    # In a plane, a face is one segment.
-    field, edges, row = walls.model.k[axis], patch.edges[1 - axis], segments.index[1 - axis]
-    face = patch.trace(1 - axis, segments.cells, [middle, middle], edges[row], edges[row + 1])
+    field, face = walls.model.k[axis], patch.cross(axis, segments.cells, segments.index, middle)
     owner, total, firsts = face.pieces.segment, face.pieces.total, face.pieces.firsts
     inside = (face.walls == 0) & (face.lengths > 0)
-    sizes = face.lengths * walls.axes[1 - axis].metric(face.pieces.middles)
+    sizes = face.lengths * (walls.axes[0].metric(face.middles[0]) if axis else 1)
     values, open_sizes = np.where(inside, walls.sample(field, face.middles), 0.0), sizes * inside
     is_widest = open_sizes == np.maximum.reduceat(open_sizes, firsts)[owner]
     widest = np.maximum.reduceat(np.arange(len(owner)) * is_widest, firsts)
     centres, body = face.middles[:, widest], total(open_sizes)
     firm = walls.is_firm(face.walls, face.middles, face.middles[:, face.nearest_inside(widest)])
     area = total(sizes * (inside | firm)) / total(sizes) * (body > 0)
-    area *= patch.boxes[1 - axis][WEIGHT, row] * walls.axes[axis].metric(middle)
+    boxes = without(axis, zip(patch.boxes, segments.index, strict=True))
+    area *= math.prod(table[WEIGHT, row] for table, row in boxes) * walls.axes[axis].metric(middle)
     k = total(sizes * values) / body
     if field.jumps:
         own, central = (segments.trace(patch, each) for each in (segments.nodes, centres))

@@ -3,17 +3,18 @@
 import functools
 import math
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from ...geometry.arrays import Rows, without
+from ...geometry.cells import CutCells, find_cut_cells
 from ...geometry.crossings import Crossings, Pieces
-from ...geometry.quadrature import Lines, draw_lines, find_cut_cells
+from ...geometry.quadrature import Sweep, draw_lines, sweep_cells
 from ...grid.axis import POINT, WEIGHT, Axis, edges_of, images
 from ...model import SIDES
 from ...parallel.layout import Array
-from ...sets import among
+from ...sets import among, distinct
 from .walls import UNBOUNDED, Walls, pick, place
 
 REACH = 2  # boxes, as far as `beside` looks
@@ -30,6 +31,7 @@ class Chords(NamedTuple):
     lengths: Array  # 0 for a sliver
     walls: Array
     levels: Array  # of the crossings, and then −1
+    met: tuple[Array, Array]  # segments, and the levels that cut them
 
     def nearest_inside(self, otherwise: Array) -> Array:
         """For each piece, itself or the next in its segment that is in the body, or else this."""
@@ -57,6 +59,13 @@ class Bulk(NamedTuple):
     cell: Array
     points: Array
     volumes: Array
+
+
+_Points = TypeVar("_Points", Rim, Bulk)
+
+
+def _join(parts: list[_Points]) -> _Points:
+    return type(parts[0])(*(np.concatenate(each, axis=-1) for each in zip(*parts, strict=True)))
 
 
 class BoxPatch:
@@ -91,6 +100,7 @@ class BoxPatch:
         self._places = np.ravel_multi_index(index + REACH, self._padded.shape)
         self.owner = self.slots[self.fold(index)]  # the same for both halves
         self.centres = self.nodes_at(index)
+        self._tiled = any(use.jumps for field in fields for use in field.uses)
         # Whether k may jump in each cut box, or in the next.
         box, levels = self.cells.levels_in(np.arange(index.shape[1]))
         self.layered = np.full(index.shape[1], any(u.jumps for k in model.k for u in k.uses))
@@ -137,33 +147,78 @@ class BoxPatch:
         middles = place(axis, pieces.middles, *(row[pieces.segment] for row in across))
         return self._classify(axis, pieces, crossings, middles)
 
+    def cross(self, axis: int, cells: Array, index: Array, middle: Array) -> Chords:
+        """The same for faces across an axis, of the boxes `index`. In space, lengths are areas."""
+        (one, *others), tracer = without(axis, range(len(index))), self.walls.tracer
+        bounds = [edges[[row, row + 1]] for edges, row in zip(self.edges, index, strict=True)]
+        if not others:
+            return self.trace(one, cells, [middle, middle], *bounds[one])
+        bounds[axis][:], (face, end) = middle, np.nonzero(cells.T >= 0)
+        pair, levels = self.cells.levels_in(cells[end, face])
+        base = levels.max(initial=0) + 1
+        owner, levels = np.divmod(distinct(face[pair] * base + levels), base)
+        pair, centres = self.cells.inclusions_in(cells[end, face])
+        first = owner.searchsorted(np.arange(len(middle) + 1))
+        faces = CutCells(index, bounds, levels, first, (face[pair], centres))
+        lines = draw_lines(tracer, faces, one, flat=axis)
+        found = self._classify(one, lines.pieces, lines.crossings, lines.middles)
+        widths = np.where(lines.width < _SLIVER * self.walls.near[others], 0, lines.width)
+        return found._replace(pieces=lines.by_cell(), lengths=found.lengths * widths, met=lines.met)
+
     @functools.cached_property
     def quadrature(self) -> tuple[Bulk, Rim, Array]:
-        """That on the body and its walls, and whether each cut box has a part outside.
-
-        Lines along each axis count the walls that they meet by the normal's part along that axis.
-        """
-        rims: list[Rim] = []
-        for axis in range(len(self.shape)):
-            lines = draw_lines(self.walls.tracer, self.cells, axis)
+        """That on the body and its walls, and whether each cut box has a part outside."""
+        walls, rims, bulks, partial = self.walls, list[Rim](), [], np.zeros(len(self.owner))
+        ends = np.array(
+            [(-first, a.intervals - first) for first, a in zip(self.first, walls.axes, strict=True)]
+        )
+        exposed = ((self.cells.index[:, None] == ends[..., None]) & walls.open[..., None]).any(
+            (0, 1)
+        )
+        for sweep in sweep_cells(walls.tracer, self.cells, exposed):
+            axis, lines = sweep.axis, sweep.lines
             found = self._classify(axis, lines.pieces, lines.crossings, lines.middles)
-            rims += self._rim(axis, found, lines)
-        sizes = found.lengths * lines.width * self.walls.axes[0].metric(found.middles[0])
-        sizes *= self.cells.scales(self.boxes, lines.cell, sizes)
-        kept = (found.walls == 0) & (sizes > 0)
-        partial = self.total(lines.cell, sizes * ~kept) > 0
-        rim = Rim(*(np.concatenate(parts, axis=-1) for parts in zip(*rims, strict=True)))
-        return Bulk(lines.cell[kept], pick(found.middles, kept), sizes[kept]), rim, partial
+            rims += self._rim(sweep, found)
+            if sweep.fills:
+                sizes = found.lengths * lines.width * walls.axes[0].metric(found.middles[0])
+                sizes *= self.cells.scales(self.boxes, lines.cell, sizes)
+                kept = (found.walls == 0) & (sizes > 0)
+                partial += self.total(lines.cell, sizes * ~kept)
+                bulk = Bulk(lines.cell[kept], pick(found.middles, kept), sizes[kept])
+                bulks.append(self._condense(bulk)[0] if sweep.sole else bulk)
+        return _join(bulks), _join(rims), partial > 0
+
+    def _condense(self, bulk: Bulk, axis: int | None = None) -> tuple[Bulk, Array]:
+        """In a gentle box with one level, the centre of its points stands for them all.
+
+        Points on a wall have an axis, along which it moves back there. Also gives those that stay.
+        """
+        (cell, points, sizes), cells = bulk, self.cells
+        first = np.flatnonzero(np.diff(cell, prepend=-1))
+        own, totals = cell[first], np.add.reduceat(sizes, first)
+        centres = np.add.reduceat(points * sizes, first, axis=1) / totals
+        merged = (cells.first[own + 1] == cells.first[own] + 1) & (not self._tiled)
+        if axis is None:
+            merged &= self.walls.at(centres) == 0
+        else:
+            levels, lines = cells.levels[cells.first[own]], np.arange(len(own))
+            across, ends = without(axis, centres), cells.bounds[axis][:, own]
+            line, heights, _ = self.walls.tracer.on_segments(levels, axis, lines, across, *ends)
+            centres[axis, line] = heights
+        kept, first = ~merged.repeat(np.diff(first, append=len(cell))), first[merged]
+        kept[first], points[:, first], sizes[first] = True, centres[:, merged], totals[merged]
+        return Bulk(cell[kept], pick(points, kept), sizes[kept]), kept
 
     def _classify(self, axis: int, pieces: Pieces, crossings: Crossings, middles: Array) -> Chords:
         lengths = np.where(pieces.lengths < _SLIVER * self.walls.near[axis], 0, pieces.lengths)
         levels = np.append(crossings.level, -1)
         walls = self.walls.at(place(axis, pieces.inner, *without(axis, middles)))
-        return Chords(pieces, middles, lengths, walls, levels)
+        return Chords(pieces, middles, lengths, walls, levels, (crossings.line, crossings.level))
 
-    def _rim(self, axis: int, found: Chords, lines: Lines) -> Iterator[Rim]:
+    def _rim(self, sweep: Sweep, found: Chords) -> Iterator[Rim]:
         """A wall is where a piece of the body ends, even at the end of its box."""
-        walls, pieces, across = self.walls, found.pieces, without(axis, found.middles)
+        walls, pieces, (axis, lines, sole, _) = self.walls, found.pieces, sweep
+        across = without(axis, found.middles)
         inner = np.flatnonzero((found.walls == 0) & (found.lengths > 0))
         for end, (sign, ends) in enumerate(((-1, pieces.start), (1, pieces.stop))):
             past = ends[inner] + sign * _SLIVER * walls.near[axis]
@@ -173,6 +228,9 @@ class BoxPatch:
             points = place(axis, ends[own], *(row[own] for row in across))
             at_end = ends[own] == self.cells.bounds[axis][end, cell]
             levels = np.where(at_end, -1, found.levels[pieces.next[own] - 1 + end])
+            if sole:
+                (cell, points, widths), kept = self._condense(Bulk(cell, points, widths), axis)
+                wall, levels = wall[kept], levels[kept]
             normals, side = walls.tracer.normals(axis, sign, levels, points), SIDES[2 * axis + end]
             walls.refuse(
                 (wall == UNBOUNDED) & (widths > _TOUCH * math.prod(without(axis, walls.near))),
@@ -180,7 +238,7 @@ class BoxPatch:
                 f"{walls.model.side(axis, end)[0].place}: the body's edge has no condition",
                 f". Give the side '{side}' one under 'boundary', or end the body with a wall",
             )
-            areas = widths * np.abs(normals[axis]) * walls.axes[0].metric(points[0])
+            areas = widths * sweep.weigh(normals) * walls.axes[0].metric(points[0])
             kept = wall != UNBOUNDED
             yield Rim(*(pick(part, kept) for part in (cell, wall, points, normals, areas)))
 

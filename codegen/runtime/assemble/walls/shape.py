@@ -7,7 +7,8 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from ...errors import InputError
-from ...grid.axis import points_at
+from ...geometry.arrays import combinations_of, points_on, without
+from ...grid.axis import POINT, points_at
 from ...model import Field
 from ...network import Terminals, join_terminals, make_terminals
 from ...parallel.layout import Array, Layout, Slices
@@ -17,7 +18,7 @@ from .flaws import find_flaws
 from .links import CutLinks, cut_links
 from .nodes import Nodes, WallTerms, rim_terms, sort_nodes
 from .patch import BoxPatch
-from .walls import Law, Walls, pick, place
+from .walls import Law, Walls, pick
 
 _SEAM_MISMATCH = 0.05  # of a cell, by which the two periodic sides may differ
 
@@ -71,7 +72,7 @@ class CutBody(Body):
             for centre in patch.centres.T[boxes & mine][:1]
         ]
         self.flaws = [flaw for found in layout.world.gather(flaws) for flaw in found][:1]
-        _check_seams(walls)
+        _check_seams(patch)
         layout.world.refuse(next(iter(walls.complaints), None))
         self._check_filled()
         areas = np.bincount(rim.wall, rim.areas * mine[rim.cell], 1 + len(walls.model.walls))[1:]
@@ -180,15 +181,21 @@ class CutBody(Body):
             raise InputError(f"{self._walls.field.place}: {cause}")
 
 
-def _check_seams(walls: Walls) -> None:
+def _check_seams(patch: BoxPatch) -> None:
     """The body must leave by one periodic side where it enters by the other."""
-    for axis, line in enumerate(walls.axes):
-        if line.periodic:
-            nodes = walls.axes[1 - axis].nodes
-            low, high = (np.diff(walls.body_along(axis, end, nodes)) for end in range(2))
-            walls.refuse(
-                np.abs(low - high) > _SEAM_MISMATCH * np.diff(nodes),
-                place(axis, np.full(len(low), line.ends[0]), nodes[1:]),
-                f"{walls.field.place}: the body differs on the two periodic sides",
-                ", which leaves its edge with no condition. Repeat the shape at the other side",
-            )
+    walls = patch.walls
+    for axis, line in ((n, line) for n, line in enumerate(walls.axes) if line.periodic):
+        faces, shares = without(axis, patch.boxes), []
+        for end in range(2):
+            if cover := walls.model.side(axis, end)[0].cover:
+                shares.append(walls.sampler.cover(cover, axis, end, faces))
+            else:
+                edges = patch.edges[1 - axis]
+                shares.append(np.diff(walls.body_along(axis, end, edges)) / np.diff(edges))
+        mesh = points_on(axis, line.ends[0], *(table[POINT] for table in faces))
+        walls.refuse(
+            np.abs(shares[0] - shares[1]).ravel() > _SEAM_MISMATCH,
+            np.array(combinations_of(mesh)),
+            f"{walls.field.place}: the body differs on the two periodic sides",
+            ", which leaves its edge with no condition. Repeat the shape at the other side",
+        )

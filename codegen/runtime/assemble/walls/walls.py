@@ -1,5 +1,7 @@
 """What the spec says of its walls at any points: where they are, and their conditions."""
 
+import math
+from itertools import permutations, product
 from typing import NamedTuple
 
 import numpy as np
@@ -19,7 +21,7 @@ _NEAR = 1e-6  # of a cell: a wall that is nearer to a node passes through it, so
 _LEAST_NEAR = 10  # times `close`, so that a crossing's own error is far less
 _ON_WALL = 1e-4  # of the domain: a probe or source on a wall may be given to four digits
 _RINGS = 24  # around such a point, from `near` to that: each is about twice as wide as the last
-_RING = np.array([f(np.pi / 8 + np.arange(8) * np.pi / 4) for f in (np.cos, np.sin)])
+_RAY = math.cos(math.pi / 8), math.sin(math.pi / 8), 0.15  # along no axis, plane or diagonal
 _SLOPE_STEP = 1e-3  # of a cell, for a difference along a wall: far above rounding
 _FIRM = 1 + 1e-6  # α h / k from which a wall is firm. Rounding must not decide where that is 1
 _FIRM_ON_NODES = 1e3  # the same for a wall along a line of nodes: beyond it, α u − ψ loses digits
@@ -43,7 +45,7 @@ class Walls:
     def __init__(self, sample: Sampler, axes: tuple[Axis, ...]) -> None:
         assert sample.model.body is not None
         self.model, self.field, self.axes = sample.model, sample.model.body, axes
-        self.tracer, self._law_at = sample.tracer, sample.on_walls.at
+        self.sampler, self.tracer, self._law_at = sample, sample.tracer, sample.on_walls.at
         self._offsets = sample.formulas.offsets
         self.near = np.array([_NEAR * np.diff(a.nodes).min() + _LEAST_NEAR * a.close for a in axes])
         # Whether the side (axis, end) has no condition, and is left to the walls.
@@ -52,6 +54,8 @@ class Walls:
         self._open_sides = np.argwhere(self.open).tolist()
         self._sizes = [np.gradient(axis.nodes) for axis in axes]
         self._limits = np.where(self.open, [-np.inf, np.inf], [a.inset(a.ends) for a in axes])
+        signs = np.array([*product((1, -1), repeat=len(axes))])
+        self._rays = np.vstack([signs * ray for ray in permutations(_RAY[: len(axes)])]).T
         self.complaints: list[str] = []
         # Where α or k follows u, a wall at the limit would switch between firm and not for ever.
         self.verdicts: dict[bytes, Array] = {}
@@ -67,9 +71,9 @@ class Walls:
         return walls
 
     def around(self, points: Array, reach: Array) -> Array:
-        """The same at eight points around each, in a plane."""
-        ring = points[:, None] + (reach[:, None] * _RING)[:, :, None]
-        return self.at(ring.reshape(2, -1)).reshape(8, -1)
+        """The same on a ring of points around each, with a row for each of those."""
+        ring = points[:, None] + (reach[:, None] * self._rays)[:, :, None]
+        return self.at(ring.reshape(len(points), -1)).reshape(ring.shape[1:])
 
     def just_inside(self, point: Array, what: str) -> Array:
         """Itself, or the mean of those in the body on the smallest ring around it that has any."""
@@ -77,8 +81,8 @@ class Walls:
             return point
         reach = np.array([_ON_WALL * axis.length for axis in self.axes])
         radii = np.geomspace(self.near, np.maximum(reach, self.near), _RINGS)
-        rings = point[:, None, None] + radii.T[:, :, None] * _RING[:, None]
-        walls = self.at(rings.reshape(2, -1)).reshape(_RINGS, -1)
+        rings = point[:, None, None] + radii.T[:, :, None] * self._rays[:, None]
+        walls = self.at(rings.reshape(len(point), -1)).reshape(_RINGS, -1)
         if walls.all():
             name = list(self.model.walls)[walls.max() - 1]
             raise InputError(
@@ -211,7 +215,7 @@ class Walls:
             )
 
     def body_along(self, axis: int, end: int, positions: Array) -> Array:
-        """The length of a side that lies in the body, from its start to each position."""
+        """The length of a plane's side that lies in the body, from its start to each position."""
         if (axis, end) not in self.lengths:
             along, line = self.axes[1 - axis], self.axes[axis].inset([self.axes[axis].ends[end]])
             crossings = self.tracer.on_lines(self.field.levels, 1 - axis, line, along.ends)

@@ -64,7 +64,7 @@ def read_values(reading: Reading, path: Path) -> Values:
 
 def take_array(reading: Reading, given: Any, origin: Origin) -> Values:
     """The same for an array or a list of rows."""
-    array = as_numbers(given, origin.source)
+    array = as_numbers(given, origin.source, reading.axes)
     if reading.kind == "table":
         return read_sheet(reading, Sheet(array, np.zeros(array.shape, np.int8), origin))
     return translate(reading, check_values(reading.kind, Values(array, origin)))
@@ -107,4 +107,5 @@ def _read_result(reading: Reading, path: Path) -> Values:
     except InputError as error:
         raise DataError(str(error)) from None
     array, origin = array.T if header.transposed else array, Origin(path.name, False)
+    array = as_numbers(array, path.name, reading.axes)
     return check_values(reading.kind, on_axes(reading.kind, array, header.nodes, origin))

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ...geometry.arrays import along_each
 from ...grid.regrid import regrid
 from ...model import Origin
 from ...parallel.layout import Array
@@ -30,7 +31,8 @@ def on_axes(kind: str, array: Array, axes: Sequence[Array], origin: Origin) -> V
     if not all(map(is_even, axes)):
         if kind == "cells":
             raise DataError(f"{origin.source} is not equally spaced, so it can give only 'nodes'")
-        counts = (min(math.ceil(np.ptp(m) / np.diff(m).min(initial=np.inf)), _FINEST) for m in axes)
+        most = along_each(_FINEST, len(axes))
+        counts = (min(math.ceil(np.ptp(m) / np.diff(m).min(initial=np.inf)), most) for m in axes)
         even = [np.linspace(m[0], m[-1], n + 1) for m, n in zip(axes, counts, strict=True)]
         known = regrid(np.isfinite(array) * 1.0, axes, even) > 0
         array, axes = np.where(known, regrid(array, axes, even, skip_gaps=True), np.nan), even

@@ -1,5 +1,6 @@
 """PNG, JPEG and TIFF. Their libraries are imported only when such a file is read."""
 
+import math
 import re
 from itertools import combinations
 from pathlib import Path
@@ -22,7 +23,7 @@ _COMMONEST, _SHARE, _DISTINCT, _SAME_GREY = 12, 1e-3, 0.25, 0.05
 
 
 class _Picture(NamedTuple):
-    samples: Array  # [row, column, channel]: grey or RGB, and perhaps opacity; or an index
+    samples: Array  # [any page, row, column, channel]: grey or RGB, and any opacity; or an index
     white: float  # the sample that stands for full strength
     orientation: int
     palette: Array | None = None  # RGBA from 0 to 1, for each index
@@ -35,7 +36,8 @@ class _Picture(NamedTuple):
 def read_picture(reading: Reading, path: Path, start: bytes) -> Values:
     """`start` has the file's first bytes."""
     try:
-        picture = _read_tiff(path) if start[:2] in (b"II", b"MM") else _read_by_pillow(path, start)
+        is_tiff = start[:2] in (b"II", b"MM")
+        picture = _read_tiff(path, reading.axes) if is_tiff else _read_by_pillow(path, start)
     except ImportError as error:
         name = "pillow" if error.name == "PIL" else error.name
         raise DataError(f"reading {path.name} needs {name}; install it, or give a .npy") from None
@@ -45,7 +47,7 @@ def read_picture(reading: Reading, path: Path, start: bytes) -> Values:
         raise DataError(f"{path.name} is a damaged picture: {error}") from None
     samples = _upright(picture.samples, picture.orientation)
     origin = Origin(path.name, True, picture.note)
-    is_plain = samples.shape[2] == 1 and picture.palette is None and picture.clear is None
+    is_plain = samples.shape[-1] == 1 and picture.palette is None and picture.clear is None
     if is_plain and not any(key.startswith("#") for key in reading.legend):
         scale = 1.0 if picture.as_stored or reading.legend else picture.white
         return translate(reading, Values(samples[..., 0] / scale, origin, picture.extent))
@@ -68,21 +70,20 @@ def read_picture(reading: Reading, path: Path, start: bytes) -> Values:
 
 def _upright(samples: Array, orientation: int) -> Array:
     """By the eight codes of TIFF 6.0, which EXIF shares."""
-    samples = samples.swapaxes(0, 1) if orientation in (5, 6, 7, 8) else samples
-    return samples[
-        :: -1 if orientation in (3, 4, 7, 8) else 1, :: -1 if orientation in (2, 3, 6, 7) else 1
-    ]
+    samples = samples.swapaxes(-3, -2) if orientation in (5, 6, 7, 8) else samples
+    flips = [-3] * (orientation in (3, 4, 7, 8)) + [-2] * (orientation in (2, 3, 6, 7))
+    return np.flip(samples, flips)
 
 
 def _distinct(samples: Array) -> tuple[Array, Array, Array]:
     """The kinds of pixel, which of them each pixel is, and how many there are of each."""
-    pixels = np.ascontiguousarray(samples).reshape(-1, samples.shape[2])
+    pixels = np.ascontiguousarray(samples).reshape(-1, samples.shape[-1])
     packed = pixels.view(np.uint8)
     if (size := packed.shape[1]) <= 8:  # whole numbers sort many times as fast as bytes
         packed, size = np.pad(packed, [(0, 0), (0, 8 - size)]), 0
     keys = packed.view(f"V{size}" if size else np.uint64).ravel()
     _, first, places, counts = np.unique(keys, True, True, True)
-    return pixels[first], places.reshape(samples.shape[:2]), counts
+    return pixels[first], places.reshape(samples.shape[:-1]), counts
 
 
 def _look(picture: _Picture, kinds: Array) -> tuple[Array, Array]:
@@ -135,25 +136,31 @@ def _read_by_pillow(path: Path, start: bytes) -> _Picture:
     return _Picture(samples, white, orientation, clear=clear)
 
 
-def _read_tiff(path: Path) -> _Picture:
+def _read_tiff(path: Path, axes: int) -> _Picture:
     import tifffile
 
     with tifffile.TiffFile(path) as file:
         page, series = file.pages.first, file.series[0]
         whole = sum(not each.aspage().subfiletype & _AUXILIARY for each in file.pages)
-        planes = max(series.size // page.size, whole)
-        check_count(
-            max(page.imagewidth * page.imagelength, int(np.prod(page.chunks)) // 4), path.name
-        )
+        planes = max(series.size // page.size, whole) * page.imagedepth
+        size = page.imagelength, page.imagewidth
+        if planes > 1 and axes < 3:
+            raise DataError(f"{path.name} has {planes} pages; save the one that you need by itself")
+        check_count(max(planes * math.prod(size), math.prod(page.chunks) // 4), path.name)
         coloured = page.photometric in (tifffile.PHOTOMETRIC.RGB, tifffile.PHOTOMETRIC.YCBCR)
         opacity = any(page.extrasamples)
-        if (
-            planes := planes * page.imagedepth
-        ) > 1 or page.samplesperpixel != 1 + 2 * coloured + opacity:
-            what = f"{planes} pages" if planes > 1 else f"{page.samplesperpixel} bands"
-            raise DataError(f"{path.name} has {what}; save the one that you need by itself")
-        samples = page.asarray(squeeze=False)[:, 0]
-        samples = np.moveaxis(samples, 0, -1).reshape(page.imagelength, page.imagewidth, -1)
+        if (bands := page.samplesperpixel) != 1 + 2 * coloured + opacity:
+            raise DataError(f"{path.name} has {bands} bands; save the one that you need by itself")
+        if planes == 1 or whole * page.imagedepth == planes:
+            own = [each for each in file.pages if not each.aspage().subfiletype & _AUXILIARY]
+            if any(each.shape != page.shape for each in own):
+                raise DataError(f"the pages of {path.name} differ in size")
+            pages = np.array([each.asarray(squeeze=False) for each in own or [page]])
+        else:  # ImageJ lists only the first page of a large stack
+            pages = series.asarray().reshape(-1, *page.shaped)
+        if sum(n > 1 for n in series.shape[: series.ndim - page.ndim]) > 1:
+            raise DataError(f"{path.name} has several channels or times; save one stack by itself")
+        samples = np.moveaxis(pages, 1, -1).reshape(*[planes] * (planes > 1), *size, -1)
         if samples.dtype.kind not in "biuf":
             raise DataError(f"{path.name} must hold real numbers, not the type {samples.dtype}")
         white, palette = 1 if samples.dtype.kind == "f" else 2**page.bitspersample - 1, None
@@ -162,10 +169,10 @@ def _read_tiff(path: Path) -> _Picture:
         elif page.photometric == tifffile.PHOTOMETRIC.MINISWHITE and samples.dtype.kind in "bu":
             palette = np.linspace(1, 0, white + 1)[:, None] if white < 1 << 16 else None
         samples = samples.astype(np.uint8) if samples.dtype.kind == "b" else samples
-        if (no_data := page.tags.valueof(_NO_DATA)) is not None and samples.shape[2] == 1:
+        if (no_data := page.tags.valueof(_NO_DATA)) is not None and bands == 1:
             no_data = float(str(no_data).replace(",", "."))
             samples, palette = blank_out(samples, no_data), None
-        extent, north_up = _georeference(page.geotiff_tags or {}, samples.shape, path.name)
+        extent, north_up = _georeference(page.geotiff_tags or {}, size, path.name)
         orientation = north_up or page.tags.valueof(_ORIENTATION, 1)
         note = _packing(str(page.tags.valueof(_METADATA, "")), path.name)
     return _Picture(samples, white, orientation, palette, None, True, extent, note)

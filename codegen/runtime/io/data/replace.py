@@ -66,6 +66,9 @@ def _load(reading: Reading, source: Any) -> Values:
 
 def _place(data: Data, values: Values) -> list[list[float]]:
     """The compiled search for gaps knows the spec's extent, so another must not leave more."""
+    if (axes := values.array.ndim) != len(data.shape):
+        cause = f"has {axes} axes, and the formulas read {len(data.shape)}"
+        raise DataError(f"{values.origin.source} {cause}")
     extent = values.place(data.reading, data.extent)
     for (low, high), (start, stop) in zip(extent, data.needed, strict=True):
         if max(low - start, stop - high) > _SLACK * (high - low):

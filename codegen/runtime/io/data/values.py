@@ -21,7 +21,7 @@ class DataError(Exception):
 
 
 class Values(NamedTuple):
-    """array[i, j] lies at x_i, y_j, and is NaN if missing. A table has a row for each argument."""
+    """array[i, j, l] lies at x_i, y_j and any z_l, or is NaN. A table has a row for each argument."""
 
     array: Array
     origin: Origin
@@ -59,15 +59,16 @@ def check_count(count: int, source: str) -> None:
 
 def check_values(kind: str, given: Values, lines: Sequence[int] = ()) -> Values:
     """`given` is as its source has it, and `lines` are those of a text's rows."""
-    array, origin = as_numbers(given.array, given.origin.source), given.origin
+    array, origin = as_numbers(given.array, given.origin.source, 3), given.origin
 
     def row(number: int) -> str:
         return f"{origin.source}, " + (f"line {lines[number]}" if lines else f"row {number + 1}")
 
     if (bad := ~np.isfinite(array) if kind == "table" else np.isinf(array)).any():
-        i, j = map(int, np.unravel_index(bad.argmax(), array.shape))
-        place = f"{row(i)}, column {j + 1}" if origin.as_seen else f"{origin.source}[{i}, {j}]"
-        fault = "missing" if np.isnan(array[i, j]) else "infinite"
+        *page, i, j = index = [*map(int, np.unravel_index(bad.argmax(), array.shape))]
+        seen = f"{row(i)}, column {j + 1}" + "".join(f" of page {n + 1}" for n in page)
+        place = seen if origin.as_seen else f"{origin.source}{index}"
+        fault = "missing" if np.isnan(array[*index]) else "infinite"
         raise DataError(f"{place}: the value is {fault}; give a number")
     if np.isnan(array).all():
         raise DataError(f"{origin.source}: every value is missing")
@@ -85,7 +86,7 @@ def check_values(kind: str, given: Values, lines: Sequence[int] = ()) -> Values:
             "along one axis are a 'table'"
         )
     elif origin.as_seen:
-        array = array[::-1].T
+        array = array[..., ::-1, :].T
     return given._replace(array=np.ascontiguousarray(array))
 
 
@@ -96,15 +97,16 @@ def _with_level_ends(table: Array) -> Array:
     return np.vstack([*[before] * first, table, *[after] * last])
 
 
-def as_numbers(given: Any, source: str) -> Array:
+def as_numbers(given: Any, source: str, axes: int = 2) -> Array:
     try:
         array = np.asanyarray(given)
     except ValueError:
         raise DataError(f"{source} has rows of different lengths") from None
     if array.dtype.kind not in "biuf":
         raise DataError(f"{source} must hold real numbers, not the type {array.dtype}")
-    if array.ndim != 2 or not array.size:
-        raise DataError(f"{source} must have rows and columns, not the shape {array.shape}")
+    if not (2 <= array.ndim <= axes and array.size):
+        wanted = "rows and columns" if axes == 2 else "two or three axes"
+        raise DataError(f"{source} must have {wanted}, not the shape {array.shape}")
     check_count(array.size, source)
     if isinstance(array, np.ma.MaskedArray):
         array = np.where(array.mask, np.nan, array.data)
@@ -112,5 +114,7 @@ def as_numbers(given: Any, source: str) -> Array:
 
 
 def shape_text(array: Array) -> str:
+    if array.ndim > 2:
+        return f"the shape {array.shape}"
     rows, columns = array.shape
     return f"{rows} row{'s' * (rows > 1)} and {columns} column{'s' * (columns > 1)}"

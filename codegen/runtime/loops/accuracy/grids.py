@@ -7,7 +7,7 @@ from ...assemble.grading.axes import Rulers
 from ...assemble.grading.cells import line_up
 from ...assemble.sampler import Sampler
 from ...measure.summary import Solution
-from ...options import Settings
+from ...options import Settings, fit_grid
 
 _FIRST = 8  # intervals of a uniform axis
 _FEWEST = 2  # intervals that a grid may have
@@ -55,7 +55,7 @@ class Grids(NamedTuple):
 
 def first_grids(sample: Sampler, rulers: Rulers, settings: Settings) -> Grids:
     if isinstance(settings.grid, tuple):
-        return _with_units(rulers, settings.grid, free=False)
+        return _with_units(rulers, fit_grid(settings.grid, len(rulers)), free=False)
     if sample.model.data:
         lined, units = line_up(sample, rulers, _FIRST)
         if math.prod(n + 1 for n in units) <= (settings.max_nodes or math.inf):

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 from ...assemble.grading.axes import find_rulers, survey_sampler
 from ...errors import GridLimit, InputError
+from ...geometry.arrays import along_each
 from ...linear.monitor import Watcher
 from ...measure.summary import Solution, Summary
 from ...options import Settings
@@ -51,7 +52,8 @@ def climb(
     while True:
         name = grid_text(grid := grids.at(multiple))
         finest = math.prod(grids.at(2 * multiple)) > limit
-        decisive = min(grid) >= _FINE or max(grid) >= _LONG or finest
+        fine, long = (along_each(count, len(grid)) for count in (_FINE, _LONG))
+        decisive = min(grid) >= fine or max(grid) >= long or finest
         decisive = decisive or bool(plan.course and multiple >= _FEW_RUNS)
         try:
             if _nodes(grid) > limit:

@@ -9,7 +9,7 @@ from ...assemble.grading.corners import rectangle_corners
 from ...assemble.means.contacts import find_contacts
 from ...assemble.poles import list_poles
 from ...assemble.sampler import Sampler
-from ...geometry.arrays import points_on, without
+from ...geometry.arrays import combinations_of, points_on, without
 from ...geometry.crossings import order_crossings
 from ...measure.summary import probe_name
 from .bounds import FIRST_ORDER, SECOND_ORDER
@@ -37,7 +37,7 @@ def find_outlook(sample: Sampler) -> Outlook:
 
     The kinks of tables and nodes fall anywhere in the cells, so an order that shows may be chance.
     """
-    cut = any(sample.tracer.oblique(sample.model.coefficients[name]) for name in ("kx", "ky"))
+    cut = any(sample.tracer.oblique(k) for k in sample.model.k)
     aslant = [each for each in sample.model.sheets.values() if sample.tracer.oblique(each.area)]
     cut = cut or not all(sheet.holds for sheet in aslant)
     kinked = any(not use.jumps for f in sample.model.coefficients.values() for use in f.uses)
@@ -75,10 +75,10 @@ def _at_contacts(sample: Sampler) -> tuple[float, float]:
 
     Grading makes up for a λ above 1/2. A smaller one outlasts it, and may not show at first.
     """
-    found = find_contacts(
-        sample.tracer, sample.model, [np.array([0, axis.intervals]) for axis in sample.tracer.axes]
-    )
-    powers = 4 / math.pi * np.arctan(np.sqrt(found.poor / found.good))  # Kellogg's
+    spans = [np.array([0, axis.intervals]) for axis in sample.tracer.axes]
+    found = find_contacts(sample.tracer, sample.model, spans)
+    ratios = np.concatenate([[], *(each.poor / each.good for each in found)])
+    powers = 4 / math.pi * np.arctan(np.sqrt(ratios))  # Kellogg's
     if not len(powers := powers[(powers > 0) & (powers <= 0.5)]):
         return SECOND_ORDER, 0.0
     return max(math.pow(4, powers.min()), _SLOWEST), _CONTACT * float(powers.max())
@@ -86,18 +86,21 @@ def _at_contacts(sample: Sampler) -> tuple[float, float]:
 
 def _thinnest_layer(sample: Sampler) -> float:
     """Between two oblique interfaces, or one and a wall. A corner shows on too few lines."""
-    tracer, gaps = sample.tracer, [np.ones(_SEEN)]
+    tracer = sample.tracer
+    seen = _SEEN * math.prod(axis.intervals // _STRIDE for axis in tracer.axes[2:])
+    gaps = [np.ones(seen)]
     levels = sorted({level for field in sample.volume_fields for level in tracer.oblique(field)})
     if len(levels) > 1 and any(map(tracer.oblique, sample.model.coefficients.values())):
         for number, axis in enumerate(tracer.axes):
             lines = [other.nodes[1::_STRIDE] for other in without(number, tracer.axes)]
             line, at, _ = order_crossings(*tracer.on_lines(levels, number, lines, axis.ends))
-            middles = points_on(number, (at[1:] + at[:-1]) / 2, lines[0][line[1:]])
+            across = (row[line[1:]] for row in combinations_of(lines))
+            middles = points_on(number, (at[1:] + at[:-1]) / 2, *across)
             kept = (
                 (np.diff(line) == 0) & (np.diff(at) > _ONE * axis.close) & tracer.in_body(middles)
             )
             gaps.append(np.diff(at)[kept] / axis.length)
-    return float(np.sort(np.concatenate(gaps))[_SEEN - 1])
+    return float(np.sort(np.concatenate(gaps))[seen - 1])
 
 
 def _find_infinite(sample: Sampler) -> dict[str, str]:

@@ -11,6 +11,7 @@ from ...assemble.assembly import Assembly
 from ...assemble.sides import ROUNDING
 from ...errors import InputError
 from ...formulas.iterate import Iterate, uniform_iterate
+from ...geometry.arrays import along_each
 from ...grid.axis import points_at
 from ...grid.regrid import regrid
 from ...linear.equation import CONVERGED, Answer, Start, write_start
@@ -168,7 +169,8 @@ def _given_values(assembly: Assembly) -> Array:
 
 def _solve_coarsely(plan: Plan) -> Iterate | None:
     """The slow early steps then cost little."""
-    coarse = tuple(min(max(n // _COARSENING, min(n, _FEWEST)), _MOST) for n in plan.intervals)
+    fewest, most = (along_each(count, len(plan.intervals)) for count in (_FEWEST, _MOST))
+    coarse = tuple(min(max(n // _COARSENING, min(n, fewest)), most) for n in plan.intervals)
     pays = _SAVING * math.prod(coarse) <= math.prod(plan.intervals)
     return solve_alone(plan, coarse) if pays and not plan.cells else None
 

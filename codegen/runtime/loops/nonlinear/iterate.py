@@ -26,7 +26,6 @@ def make_iterate(assembly: Assembly, u: Array | float, *, impose: bool = True) -
     return Iterate(
         values=window,
         window=tuple(range(r.start - layout.ghost, r.stop + layout.ghost) for r in layout.ranges),
-        sides=tuple(_on_sides(assembly, window[layout.owned], axis) for axis in layout.axes),
         nodes=tuple(axis.nodes for axis in grid.axes),
         periodic=tuple(axis.periodic for axis in grid.axes),
         bounds=bounds,
@@ -60,16 +59,3 @@ def _continue_beyond_walls(assembly: Assembly, window: Array) -> tuple[float, fl
     continue_linearly(block, _BEYOND, layout)
     np.copyto(window, (low + high) / 2, where=np.isnan(window))
     return low, high
-
-
-def _on_sides(assembly: Assembly, block: Array, normal: int) -> Array:
-    """u on all the nodes of the two sides across an axis, with both ends of a periodic one."""
-    axes, layout = assembly.grid.axes, assembly.grid.layout
-    others = [n for n in layout.axes if n != normal]
-    sides = np.zeros((2, *(axes[n].count for n in others)))
-    mine = [slice(layout.ranges[n].start, layout.ranges[n].stop) for n in others]
-    for end, position in enumerate((0, axes[normal].count - 1)):
-        if position in layout.ranges[normal]:
-            sides[end][*mine] = block.take(-end, normal)
-    closing = [(0, 0), *((0, int(axes[n].periodic)) for n in others)]
-    return np.pad(layout.world.sum_arrays(sides), closing, "wrap")
