@@ -12,7 +12,7 @@ import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.linalg import spsolve
 
-from pfdgen.result import ORIGINS, Origin, Result, is_block
+from pfdgen.result import ORIGINS, Origin, Result, is_block, list_nodes
 from pfdgen.runtime.assemble.assembly import Assembly
 from pfdgen.runtime.assemble.grading.axes import Rulers
 from pfdgen.runtime.course import margin
@@ -79,7 +79,7 @@ def _plan(result: Result) -> Plan:
         )
     (folder, build, given), nodes = (
         ORIGINS.get(result, Origin()),
-        (result.x, result.y, result.z)[: result.u.ndim],
+        list_nodes(result),
     )
     on_cells = result.u.shape != tuple(n + 1 for n in result.grid)
     settings = Settings(

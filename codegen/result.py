@@ -41,7 +41,7 @@ class Result(Summary):
 
     Attributes:
         x, y, z: The nodes' coordinates. In a plane `z` is None, and x and y may be r and z.
-        u: `u[i, j, l]` is the solution at `x[i], y[j]` and any `z[l]`, and NaN outside the body.
+        u: `u[i, j, l]` is the solution at `x[i], y[j]`, any `z[l]`; NaN outside the body.
         flux_x, flux_y, flux_z: −k grad u at the same nodes; None unless the solve had `flux`.
         name: The problem's name.
         coordinates: "cartesian" or "axisymmetric".
@@ -169,6 +169,11 @@ class Result(Summary):
 
 # No field of a result, since it holds only in this process: a copy must not carry it elsewhere.
 ORIGINS: WeakKeyDictionary[Result, Origin] = WeakKeyDictionary()
+
+
+def list_nodes(result: Result) -> list[NDArray[np.float64]]:
+    """Their coordinates along each axis."""
+    return [each for each in (result.x, result.y, result.z) if each is not None]
 
 
 def is_block(result: Result) -> bool:

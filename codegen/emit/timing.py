@@ -33,9 +33,7 @@ def time_fields(problem: Problem) -> dict[str, Formula]:
     fields = {name: examine(each, problem) for name, each in fields.items()}
     curves = {f"curve{n}": kappa for n, (kappa, _) in enumerate(terms) if n}
     curves |= {name: mark.level for name, mark in _landmarks(problem).items()}
-    last = problem.axes[
-        -1
-    ]  # stands for t or u in a function of that alone: kernels vectorise on it
+    last = problem.axes[-1]  # stands for t or u in a function of that alone, as it vectorises
     with sympy.evaluate(False):
         curves = {name: each.xreplace({U: last, T: last}) for name, each in curves.items()}
     return fields | {name: Formula(expr, time.place) for name, expr in curves.items()}

@@ -131,7 +131,7 @@ class Reading(NamedTuple):
     placed: tuple[bool, ...] = (
         False,
         False,
-    )  # for each axis that they may have: if it gives their ends
+    )  # by axis: whether it gives their ends
 
     @property
     def axes(self) -> int:

@@ -65,7 +65,7 @@ KEYS = (
 )
 _Defaults = Mapping[sympy.Symbol, float]
 _ENTRIES = "{x: ..., y: ...}"
-_SYSTEMS = {"cartesian": ("x", "y"), "axisymmetric": ("r", "z")}
+_SYSTEMS: dict[str, tuple[str, ...]] = {"cartesian": ("x", "y"), "axisymmetric": ("r", "z")}
 _PLANE_GRID = 160
 _SPACE_CELLS, _FEWEST = 64**3, 8  # of the default grid in space, and its intervals along any axis
 

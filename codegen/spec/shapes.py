@@ -91,4 +91,8 @@ PLANE_SHAPES: Mapping[str, Callable[..., Boolean]] = {
     "box": _box,
     "polygon": _polygon,
 }
-SHAPES = {**PLANE_SHAPES, "ball": partial(_round, "ball(x, y, z, radius)"), "cylinder": _cylinder}
+SHAPES: Mapping[str, Callable[..., Boolean]] = {
+    **PLANE_SHAPES,
+    "ball": partial(_round, "ball(x, y, z, radius)"),
+    "cylinder": _cylinder,
+}

@@ -124,10 +124,7 @@ def _find_terminals(grid: Grid, before: Assembly | None) -> tuple[list[Terminals
     model, new = grid.model, grid.sample.formulas
     old = before.grid.sample.formulas if before else new
     pieces = [piece for side in model.sides.values() for piece in side]
-    if before and not new.differ_on(old, pieces):
-        sides = before.sides
-    else:
-        sides = grid.side_terminals()
+    sides = before.sides if before and not new.differ_on(old, pieces) else grid.side_terminals()
     moved = any((new.resolve(each) != old.resolve(each)).any() for each in model.sources)
     moved = moved or new.differ(old, model.coefficients.values())
     if before and before.grid.body is grid.body and not moved:

@@ -26,6 +26,7 @@ class Sampler:
     def __init__(self, model: Model, formulas: Formulas, axes: tuple[Axis, ...]) -> None:
         self.model, self.formulas, self.on_walls = model, formulas, formulas
         self.tracer = Tracer(model, formulas, axes)
+        self._covers: dict[tuple[object, ...], Array] = {}
         # Those that are defined within the domain, and not just on its boundary.
         self.volume_fields = [*model.coefficients.values(), *filter(None, [model.body])]
         self.volume_fields += [
@@ -96,12 +97,18 @@ class Sampler:
     def on_side(self, field: Field, normal: int, end: int, faces: Rows) -> Array:
         """Some data of a side, on its faces, for which `faces` has a table for each other axis."""
         if len(faces) > 1 and self.tracer.oblique(field):
-            return self.cover(field, normal, end, faces)
+            return self._under(field, normal, end, faces)
         line = points_at(self.tracer.axes[normal].ends[end])
         return self(field, points_on(normal, line, *map(_unweighted, faces))).squeeze(normal)
 
     def cover(self, field: Field, normal: int, end: int, faces: Rows) -> Array:
-        """The same, as the means over a skin just inside the side, which walls may cut too."""
+        """The same for an indicator, which no time or iterate changes. It must not be altered."""
+        if (key := (field.number, *(table.tobytes() for table in faces))) not in self._covers:
+            self._covers[key] = self._under(field, normal, end, faces)
+        return self._covers[key]
+
+    def _under(self, field: Field, normal: int, end: int, faces: Rows) -> Array:
+        """The means over a skin just inside a side, which walls may cut too."""
         axis = self.tracer.axes[normal]
         depth = _SKIN * np.diff(axis.nodes)[-end] + _LEAST_SKIN * axis.close
         skin = midpoints(np.sort([axis.ends[end], axis.ends[end] + (1 - 2 * end) * depth]))

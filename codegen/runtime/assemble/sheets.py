@@ -263,7 +263,7 @@ def _cover(grid: Grid, axis: int, met: Meetings, nodes: Array) -> tuple[Array, A
 
 
 def _sample_cover(grid: Grid, axis: int, met: Meetings, nodes: Array, samples: Array) -> Array:
-    """The parts of each face where the sheet is and where it acts; how those vary along each axis."""
+    """The parts of each face where the sheet is and where it acts, and their change by axis."""
     tracer, others, count = grid.sample.tracer, without(axis, grid.layout.axes), len(met.sheet)
     index = combinations_of([range(2 * len(samples))] * len(others))
     points, weights, reaches = met.points[..., None], np.ones((count, 1)), []

@@ -105,7 +105,7 @@ def _sample_faces(
     columns = np.zeros((7, *map(len, nodes)))
     area, robin, flux, held, value, covered, shares = columns
     area += math.prod(np.ix_(*(table[WEIGHT] for table in faces)))
-    has_width, area[...] = area > 0, area * axes[normal].metric(np.float64(side))
+    has_width, area[...] = area > 0, area * axes[normal].metric(np.array(side))
     for table, axis, n in zip(faces, lines, nodes, strict=True):
         table[POINT] = axis.nodes[n]
 
@@ -130,7 +130,7 @@ def _sample_faces(
             share *= body.cover(sample, piece, owner, nodes, faces)
             inside = share > (TOUCH if sample.model.body else 0)
         elif piece.span or sample.model.body:  # in a plane, the part of a face is an interval
-            (whole,), parts = faces, [part := faces[0].clip(*span)]
+            (whole,), parts = faces, [part := faces[0].clip(span[0], span[1])]
             low, high = body.length_along(normal, end, part[LOW : HIGH + 1])
             share = (high - low) / np.where(has_width, whole[HIGH] - whole[LOW], 1)
             inside = has_width & (high - low >= TOUCH * (part[HIGH] - part[LOW]))
@@ -172,10 +172,9 @@ def lie_on(sample: Sampler, piece: Piece, owner: int, mesh: Rows) -> Array:
     near = [min(_CLOSE * axis.length, np.diff(axis.nodes).min() / 2) for axis in lines]
     if piece.zone:
         around = product(*((at - step, at + step) for at, step in zip(mesh, near, strict=True)))
-        meshes = (points_on(normal, side, *map(Axis.inset, lines, each)) for each in around)
-        return np.any(
-            [sample.tracer.on_mesh(piece.zone.number, m) for m in meshes], (0, 1 + normal)
-        )
+        meshes = (points_on(normal, np.array(side), *map(Axis.inset, lines, n)) for n in around)
+        found = [sample.tracer.on_mesh(piece.zone.number, each) for each in meshes]
+        return np.asarray(np.any(found, (0, 1 + normal)))
     start, stop = map(sample.constant, piece.span or ())
     return np.asarray((start - near[0] <= mesh[0]) & (mesh[0] <= stop + near[0]))
 

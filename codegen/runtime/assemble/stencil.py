@@ -60,7 +60,7 @@ def compiled_stencil(grid: Grid, network: Network) -> Stencil:
 
 
 def _add_sides(grid: Grid, network: Network, geometry: list[list[Array]]) -> list[int]:
-    """Give a plane's tables the films and the fixed nodes of each side. Returns the rest of `box`."""
+    """Give a plane's tables each side's films and fixed nodes. Returns the rest of `box`."""
     layout, films, layers = network.layout, network.films, []
     index = layout.index(films.node)
     for owner in range(len(grid.model.sides)):

@@ -64,7 +64,7 @@ class Sweep(NamedTuple):
 
     def weigh(self, normals: Array) -> Array:
         """The area of an interface for which a line of unit width stands, where it meets it."""
-        return np.abs(normals[self.axis]) ** (-1 if self.sole else 1)
+        return np.asarray(np.abs(normals[self.axis]) ** (-1 if self.sole else 1))
 
 
 @np.errstate(all="ignore")

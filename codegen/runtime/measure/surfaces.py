@@ -114,15 +114,16 @@ def _side_patches(solved: Solved, outflow: Outflows, owner: int) -> Iterator[tup
         integrals, ends = zip(
             *layout.world.gather((integral, _ends(values, point, mine))), strict=True
         )
-        sums = (grid.model.revolution * each for each in (area, flow, sum(integrals)))
-        yield piece, _Patch(*sums, np.hstack(ends))
+        area, flow, integral = (grid.model.revolution * s for s in (area, flow, sum(integrals)))
+        yield piece, _Patch(area, flow, integral, np.hstack(ends))
 
 
 def _ends(u: Array, points: Array, mine: Array) -> Array:
     """A parabola's top passes its highest point by a quarter of the fall to the third at most."""
     found = []
     for sign in (-1, 1) if np.isfinite(u[mine]).any() else ():
-        top, gap = np.unravel_index(np.nanargmax(np.where(mine, sign * u, np.nan)), u.shape), 0.0
+        place, gap = np.nanargmax(np.where(mine, sign * u, np.nan)), 0.0
+        top = tuple(map(int, np.unravel_index(place, u.shape)))
         for axis, n in enumerate(top):
             line = u[*top[:axis], max(n - 1, 0) : n + 2, *top[axis + 1 :]]
             if len(line) == 3 and np.isfinite(line).all():

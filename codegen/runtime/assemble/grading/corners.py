@@ -26,7 +26,7 @@ _STARTS = (
     0.48,
     0.69,
     0.94,
-)  # of the domain, for Newton's method: none is a likely centre
+)  # of the domain, for Newton's method: no likely centres
 _NEWTON_STEPS = 30  # from afar, each only halves the distance to a small circle
 _MOST = 100  # corners of one kind. More make a pattern, which needs a fine grid everywhere
 _MOST_BREAKS = 300  # along an axis, since every pair of them is tried

@@ -152,13 +152,13 @@ def _small_shapes(sample: Sampler, axis: int) -> _Places:
         edges = [each.nodes if n in own else middle[n] for n, each in enumerate(tracer.axes)]
         found += [(level, own, centre) for centre in find_extrema(tracer, [level], edges, own)[1].T]
     for level, own, centre in found if len(found) <= _MOST else ():
-        owner, along = owners[level], axis if axis in own else own[0]
+        side, along = owners[level], axis if axis in own else own[0]
         at = tracer.on_lines([level], along, without(along, centre), tracer.axes[along].ends).at
         if len(at) and (radius := float(np.abs(at - centre[along]).min())):
             if axis in own:
                 yield float(centre[axis]), radius
-            elif owner is not None and owner // 2 == axis:
-                yield sample.model.domain[axis][owner % 2], radius
+            elif side is not None and side // 2 == axis:
+                yield sample.model.domain[axis][side % 2], radius
 
 
 def _narrow_data(sample: Sampler, axis: int) -> _Places:

@@ -74,7 +74,7 @@ def _bridged(tracer: Tracer, field: Field, number: int, lines: list[Array]) -> b
         before, after = np.interp([start[ridge] - 1, stop[ridge] + 1], stops, resistance)
         usual = _USUAL / np.sum((stop - start)[values > 0])
         bridged += (after - before).max(initial=0) > max(_GAP, usual) * resistance[-1]
-    return bridged > count / len(_LINES)
+    return bool(bridged > count / len(_LINES))
 
 
 def has_finer_cells(tracer: Tracer, field: Field) -> bool:

@@ -77,7 +77,8 @@ class SpaceFaces:
             shares[kept[own]],
             points[:, kept[own]],
         )
-        self.owner = np.cumsum(chosen)[cell[own]] - 1
+        self._cells, self._cell, self._oblique = cells, cell[own], oblique
+        self.owner = np.cumsum(chosen)[self._cell] - 1
         self.firsts = np.flatnonzero(np.diff(self.owner, prepend=-1))
         if self.index.size:
             one, other = (read_profile(tracer, field, n, self.index) for n in without(along, lines))
@@ -85,8 +86,12 @@ class SpaceFaces:
 
     def reaches(self, pieces: Array, points: Array, series: Array) -> Array:
         found = self._is_better(pieces, points, series)
-        midway = (points[:, found] + self._points[:, pieces[found]]) / 2
-        found[found] = self._is_better(pieces[found], midway, series)
+        (better,) = np.nonzero(found)
+        pair, levels = self._cells.levels_in(self._cell[pieces[better]])
+        pair, levels = (each[among(levels, self._oblique)] for each in (better[pair], levels))
+        ends = points[:, pair], self._points[:, pieces[pair]]
+        there, here = (self._tracer.formulas.levels_at(levels, each) > 0 for each in ends)
+        found[pair[there != here]] = False
         return found
 
     def find_wires(self, pieces: Array, series: Array) -> Array:
@@ -94,7 +99,7 @@ class SpaceFaces:
         pieces = pieces[self.values[pieces] > _WIRE * series[self.owner[pieces]]]
         tracer, points = self._tracer, self._points[:, pieces]
         steps, axes = self._steps[:, self.owner[pieces]], np.arange(len(points))
-        levels = tracer.nearest(tracer.oblique(self._field), points)
+        levels = tracer.nearest(self._oblique, points)
         bends = fit_quadratics(tracer, levels, points, steps / 2, [*axes]).bends
         curvatures, ways = np.linalg.eigh(np.nan_to_num(bends.T, posinf=0, neginf=0))
         ways = ways[np.arange(len(pieces)), :, np.abs(curvatures).argmin(axis=1)].T

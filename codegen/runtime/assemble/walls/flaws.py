@@ -37,8 +37,8 @@ def find_flaws(patch: BoxPatch, rim: Rim, nodes: Nodes) -> Iterator[tuple[str, A
     small = extent < np.where(alone, np.pi, 1)
     if len(axes) > 2 and (wires := firm & alone & (extent < np.pi * room.min(axis=0))).any():
         sums = totals(nodes.firm, [*faces])
-        net = sum(sums[:, patch.beside(n)[wires]] for n in near)
-        small[wires] |= norm(net) < _OPPOSED * extent[wires]
+        total = np.sum([sums[:, patch.beside(n)[wires]] for n in near], axis=0)
+        small[wires] |= norm(total) < _OPPOSED * extent[wires]
     yield "a hole that is smaller than a cell", firm & small
 
     # The two banks of a slit in one box share its node. Their normals point at each other.

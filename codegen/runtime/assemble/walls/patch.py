@@ -228,9 +228,6 @@ class BoxPatch:
             points = place(axis, ends[own], *(row[own] for row in across))
             at_end = ends[own] == self.cells.bounds[axis][end, cell]
             levels = np.where(at_end, -1, found.levels[pieces.next[own] - 1 + end])
-            if sole:
-                (cell, points, widths), kept = self._condense(Bulk(cell, points, widths), axis)
-                wall, levels = wall[kept], levels[kept]
             normals, side = walls.tracer.normals(axis, sign, levels, points), SIDES[2 * axis + end]
             walls.refuse(
                 (wall == UNBOUNDED) & (widths > _TOUCH * math.prod(without(axis, walls.near))),
@@ -239,6 +236,9 @@ class BoxPatch:
                 f". Give the side '{side}' one under 'boundary', or end the body with a wall",
             )
             areas = widths * sweep.weigh(normals) * walls.axes[0].metric(points[0])
+            if sole:
+                (cell, points, areas), kept = self._condense(Bulk(cell, points, areas), axis)
+                wall, normals = wall[kept], walls.tracer.normals(axis, sign, levels[kept], points)
             kept = wall != UNBOUNDED
             yield Rim(*(pick(part, kept) for part in (cell, wall, points, normals, areas)))
 

@@ -72,7 +72,7 @@ def _upright(samples: Array, orientation: int) -> Array:
     """By the eight codes of TIFF 6.0, which EXIF shares."""
     samples = samples.swapaxes(-3, -2) if orientation in (5, 6, 7, 8) else samples
     flips = [-3] * (orientation in (3, 4, 7, 8)) + [-2] * (orientation in (2, 3, 6, 7))
-    return np.flip(samples, flips)
+    return np.flip(samples, tuple(flips))
 
 
 def _distinct(samples: Array) -> tuple[Array, Array, Array]:

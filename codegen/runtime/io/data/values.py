@@ -21,7 +21,7 @@ class DataError(Exception):
 
 
 class Values(NamedTuple):
-    """array[i, j, l] lies at x_i, y_j and any z_l, or is NaN. A table has a row for each argument."""
+    """array[i, j, l] lies at x_i, y_j, any z_l; NaN is missing. A table has a row for each knot."""
 
     array: Array
     origin: Origin
