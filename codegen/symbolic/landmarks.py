@@ -13,6 +13,8 @@ from pfdgen.spec.problem import COORDINATES, Problem, U
 from pfdgen.spec.shapes import Polygon
 
 _STEEP = sympy.tanh, sympy.erf, sympy.atan, sympy.cosh  # they change only near 0
+_FADED = 3  # an exponential changes quickly around e⁻³, however suddenly it then vanishes
+_LOW_POWER = 8  # up to it, a power is hardly narrower than its base
 
 
 class Landmark(NamedTuple):
@@ -62,11 +64,11 @@ def _walk(expr: sympy.Basic, along: sympy.Symbol) -> Iterator[Landmark]:
         yield Landmark(args[0], None, kind)
     elif isinstance(expr, Lookup) and expr.data.kind == "table":
         yield Landmark(args[0], expr.data, KINK)
-    elif (
-        isinstance(expr, _STEEP)
-        or (expr.is_Pow and expr.base != along)
-        or (isinstance(expr, sympy.exp) and args[0].is_Add)
-    ):
+    elif isinstance(expr, sympy.exp):
+        yield Landmark(args[0] + _FADED, None, PEAK)
+    elif isinstance(expr, _STEEP) or (expr.is_Pow and expr.base != along):
         yield Landmark(args[0], None, PEAK)
+    if expr.is_Pow and not (expr.exp.is_number and abs(expr.exp) <= _LOW_POWER):
+        yield Landmark(expr.exp * sympy.log(expr.base**2) / 2 + _FADED, None, PEAK)
     for part in args:
         yield from _walk(part, along)

@@ -19,8 +19,9 @@ from ...parallel.layout import Array
 from .curve import Curve
 from .lumps import lump
 
-# The least range over which a body melts, over the rise of u that would take as much heat.
-_SHARP = 1e-6
+# The least range over which a body melts: over the rise of u that would store or conduct as much
+# heat in the run, and over the melting point, whose rounding must not show.
+_SHARP, _DIGITS = 1e-6, 1e-8
 _HALVINGS = 60  # at most, to find where a move of u runs into a peak of the heat
 _OVERRUN = 2.0  # times the heat that a move was meant to take: beyond it, the move is cut short
 _ROUNDING = 1e-8  # of the largest capacity: a curve's table may pass a zero by so much
@@ -53,8 +54,8 @@ class Melt(NamedTuple):
 
 
 class Heat:
-    def __init__(self, assembly: Assembly, u: Array) -> None:
-        """`u` holds the first values. Collective."""
+    def __init__(self, assembly: Assembly, u: Array, duration: float) -> None:
+        """`u` holds the first values, and `duration` is that of the run. Collective."""
         self._grid = grid = assembly.grid
         time = grid.model.timing
         self._stores, self._place, self._layout = time.stores, time.capacity.place, grid.layout
@@ -74,8 +75,10 @@ class Heat:
                 grid.layout.total(each * (self._weights[number] > 0))
                 for each in (self._weights[number], weigh(self._weights, [1, *sensible]))
             )
-            rise = heat / capacity if heat and capacity > 0 else abs(low) or 1.0
-            self.melts[number] = Melt((low + high) / 2, max(high - low, _SHARP * rise), low == high)
+            capacity = max(capacity, duration * assembly.network.survey.link)
+            rise = heat / capacity if heat and capacity > 0 else 1.0
+            width = max(high - low, _SHARP * rise, _DIGITS * abs(low))
+            self.melts[number] = Melt((low + high) / 2, width, low == high)
 
     @property
     def linear(self) -> bool:

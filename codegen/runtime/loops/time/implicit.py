@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...errors import InputError
 from ...linear.conjugate_gradients import ConjugateGradients
 from ...linear.equation import CONVERGED, Answer, Equation
 from ...linear.monitor import Monitor
@@ -19,6 +20,7 @@ _STALE = 1.5  # the factor by which the ground may change before the method is s
 # How far a solve reduces the residual of its guess, at least. Multigrid's last step shows the error
 # that is left in u, but a box that is melting has a large error in its heat for a small one in u.
 _BLIND, _SHOWN, _MELTING = 1e-7, 0.1, 1e-4
+_FAINT = 1e-60  # a u that has died down so far is solved for in other units: its squares would vanish
 
 
 class Implicit:
@@ -29,8 +31,8 @@ class Implicit:
 
     def __init__(self, first: Network, method: str, direct: bool, melts: bool) -> None:
         self._reduction = _MELTING if melts else _SHOWN
-        parted = any(entries.zero for entries in first.survey.links)
-        self._pieces = find_pieces(first) if parted else None
+        self._gaps = [entries.zero for entries in first.survey.links]
+        self._pieces = find_pieces(first) if any(self._gaps) else None
         if self._pieces and len(self._pieces.first) <= 2:
             self._pieces = None
         self._name, self._direct = method, direct
@@ -58,6 +60,12 @@ class Implicit:
         equation.b_norm = 2 * residual.norm  # any other than the residual's, which means w = 0
         if not math.isfinite(residual.norm):
             return equation.conclude("divergence", "u is too large for a double")
+        if residual.norm < _FAINT:
+            size = plain.layout.world.max(np.abs([b[owned], guess[owned]]).max(initial=0))
+            if 0 < size < _FAINT:
+                b, guess, allowed = b / size, guess / size, min(allowed, size) / size
+                found = self.solve(plain, capacity, dt, b, guess, allowed, tol, monitor)
+                return found._replace(parts=[size * found.parts[0]], residual=size * found.residual)
         rough = isinstance(solver.method, ConjugateGradients)
         if isinstance(solver.method, ConjugateGradients) and residual.norm > residual.floor:
             if shown := bool(allowed) and self._name == "multigrid":
@@ -68,7 +76,7 @@ class Implicit:
             if own.iterations > 2 * self._pace + 2:  # K has left its preconditioner behind
                 self._solver = None
         answer = None
-        if stop in CONVERGED and not (rough and allowed):
+        if stop in CONVERGED and residual.norm and not (rough and allowed):
             answer = solver.solve(b, equation.w[owned], tol, own)
             equation.w[...], stop = functools.reduce(np.add, answer.parts), answer.stop
             equation.refresh()
@@ -85,7 +93,11 @@ class Implicit:
         if not (plain is old and capacity is held and dt == step):
             ground = np.divide(capacity, dt, layout.empty())
             ground += plain.ground
-            self._network, self._made_from = replace(plain, ground=ground), (plain, capacity, dt)
+            if (network := replace(plain, ground=ground)).survey.singular:
+                raise InputError("c is 0 all over the body, and nothing else fixes the level of u")
+            self._network, self._made_from = network, (plain, capacity, dt)
+            if self._gaps != [entries.zero for entries in network.survey.links]:
+                self._pieces = None  # a k that was 0 has joined them
             gains = layout.zeros()
             self._network.stencil.subtract_product(np.add(plain.free, 0.0, layout.empty()), gains)
             self._leaks = -self._sums(gains)

@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -25,6 +25,7 @@ from .start import hidden_values
 from .stepper import State
 
 _UNTIL = "until?"  # no output has such a name
+_NUDGE, _NARROWINGS = 1e-6, 60  # of a step, to see which way `until` is going; each by a third
 
 
 class Log:
@@ -61,12 +62,31 @@ class Log:
 
     def margin(self, figures: Figures | None) -> float:
         """By how much `until` holds. It is negative until then."""
-        time = self._plan.model.timing
-        if time.until is None or not figures:
-            return -math.inf
-        outputs = Outputs(self._plan.model, figures.measured, **{_UNTIL: time.until})
-        margin = outputs.at(_values(figures))[_UNTIL]
-        return -math.inf if math.isnan(margin) else margin
+        return self._margins(figures, figures)(0)
+
+    def glimpse(self, before: Figures | None, after: Figures | None) -> float | None:
+        """A part of the way at which `until` holds in passing, if the figures change evenly."""
+        margin, low, high = self._margins(before, after), 0.0, 1.0
+        if not (margin(_NUDGE) > margin(0) and margin(1 - _NUDGE) > margin(1)):
+            return None
+        for _ in range(_NARROWINGS):
+            first, second = (2 * low + high) / 3, (low + 2 * high) / 3
+            low, high = (first, high) if margin(first) < margin(second) else (low, second)
+        return low if margin(low) >= 0 else None
+
+    def _margins(self, before: Figures | None, after: Figures | None) -> Callable[[float], float]:
+        until = self._plan.model.timing.until
+        if until is None or not before or not after:
+            return lambda _: -math.inf
+        outputs = Outputs(self._plan.model, after.measured, **{_UNTIL: until})
+        old, new = _values(before), _values(after)
+
+        def margin(part: float) -> float:
+            values = {key: old[key] + part * (new[key] - old[key]) for key in outputs.keys}
+            found = outputs.at(values)[_UNTIL]
+            return -math.inf if math.isnan(found) else found
+
+        return margin
 
     def write_row(self, figures: Figures | None) -> None:
         if not (path := self._course.history) or not figures or self._plan.world.rank:

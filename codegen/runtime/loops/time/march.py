@@ -1,5 +1,6 @@
 """A run in time: choosing its steps, landing on its breaks and reports, and ending it."""
 
+import bisect
 import math
 from collections.abc import Iterator, Mapping
 from itertools import pairwise
@@ -55,7 +56,7 @@ class TimeLoop:
         self.nonlinear = plan.model.nonlinear or len(self._time.stores) > 1
         self._pace = Pace(steady=not any(store.melts for store in self._time.stores))
         self._foreseen, self._break = 0.0, plan.course.start
-        self._margin = -math.inf  # that of `until`, at the last step
+        self._figures: Figures | None = None  # of the last step
 
     @property
     def steps(self) -> int:
@@ -71,9 +72,10 @@ class TimeLoop:
         else:
             write_start(u, block := grid.layout.empty()[grid.layout.owned])
             values, mixed = stored_values(grid, block, self._course.before), None
-        self._heat, first, self._notes = first_state(self.assembly, values, mixed)
+        duration = self._course.end - self._course.origin
+        self._heat, first, self._notes = first_state(self.assembly, values, mixed, duration)
         implicit = Implicit(self.assembly.network, plan.method, plan.direct, bool(self._heat.melts))
-        self._stages = Stages(self._heat, implicit, self.assembly)
+        self._stages = Stages(self._heat, implicit, first)
         self._log = Log(plan, self._course, self._heat, first)
         self._state, self._t = State(0.0, first, self._log.ledger), self._course.start
         self._log.low, self._log.high = self._range(first)
@@ -149,7 +151,7 @@ class TimeLoop:
             try:
                 new = self._stepper.jolt(first := self._stepper.jolt(old, dt), dt)
             except (InputError, Unsolved) as error:
-                if isinstance(error, InputError) and starts:
+                if isinstance(error, InputError) and starts and self._stages.slack:
                     raise
                 self._give_up(error, hopeless=tries == _JOLTS)
             else:
@@ -163,13 +165,12 @@ class TimeLoop:
         fastest = self._largest(new.now.assembly.network.clear(new.now.slopes[0].copy()))
         if 0 < dt * fastest < _STILL * (high - low):  # the range is then not just these steps' own
             self._pace.h = min(self._pace.h, _FIRST_MOVE * (high - low) / fastest)
-        figures = self._log.note_step(new, self._t)
+        self._figures = figures = self._log.note_step(new, self._t)
         if starts and not self._course.before:
             self._log.write_row(figures)
             if self._t in self._course.reports:
                 self._report()
-        self._margin = self._log.margin(figures)
-        if self._margin >= 0:
+        if self._log.margin(figures) >= 0:
             raise _Ended("", *[f"{self._time.place}.until: holds from the start"] * starts)
 
     def _is_instant(self, first: Balanced, second: Balanced, dt: float) -> bool:
@@ -218,7 +219,9 @@ class TimeLoop:
     def _watch(self, before: State) -> None:
         """After a step: write its row, and end within it if `until` has come to hold."""
         figures, h = self._log.note_step(self._state, self._t), self._state.elapsed - before.elapsed
-        margin, earlier = self._log.margin(figures), self._margin
+        if self._log.margin(figures) < 0:
+            h, figures = self._look_within(before, h, figures)
+        margin, earlier = self._log.margin(figures), self._log.margin(self._figures)
         if margin >= 0:
             self._log.write_row(self._locate(before, h, earlier, margin) or figures)
             raise _Ended("")
@@ -227,27 +230,44 @@ class TimeLoop:
             self._pace.h = min(
                 self._pace.h, h * max(_APPROACH * margin / (earlier - margin), _CREEP)
             )
-        self._margin = margin
+        self._figures = figures
+
+    def _look_within(
+        self, before: State, h: float, figures: Figures | None
+    ) -> tuple[float, Figures | None]:
+        """The last step and its figures, cut short if `until` has held for only a part of it."""
+        known = [(0.0, self._figures), (h, figures)]
+        for _ in range(_SEARCHES):
+            spans = ((a, b, self._log.glimpse(f, g)) for (a, f), (b, g) in pairwise(known))
+            part = next((a + share * (b - a) for a, b, share in spans if share), None)
+            if not part or not (trial := self._retake(before, part)):
+                break
+            if self._log.margin(trial[-1]) >= 0:
+                self._state, self._t, figures = trial
+                return part, figures
+            bisect.insort(known, (part, trial[-1]), key=lambda each: each[0])
+        return h, figures
+
+    def _retake(self, before: State, h: float) -> tuple[State, float, Figures | None] | None:
+        """The last step with another length: its outcome, time and figures, unless it fails."""
+        try:
+            now = self._stepper.attempt(before, h, self._allowed(before.now), True)[0]
+        except (InputError, Unsolved):
+            return None
+        state, t = self._stepper.accept(before, h, now), self._break + before.elapsed + h
+        return state, t, self._log.note_step(state, t)
 
     def _locate(self, before: State, h: float, below: float, above: float) -> Figures | None:
         """Take the last step again, to where `until` just holds, by the Illinois rule."""
         below = max(below, -above / _LOCATED)
         near, ends, found = _LOCATED * (above - below), [0.0, h], None
-        misses, last, allowed = (
-            [below - near / 2, above - near / 2],
-            None,
-            self._allowed(before.now),
-        )
+        misses, last = [below - near / 2, above - near / 2], None
         for _ in range(_SEARCHES):
             h = min(ends[0] + (ends[1] - ends[0]) * misses[0] / (misses[0] - misses[1]), ends[1])
-            try:
-                now = self._stepper.attempt(before, h, allowed, True)[0]
-            except (InputError, Unsolved):
+            if not (trial := self._retake(before, h)):
                 break
-            state, t = self._stepper.accept(before, h, now), self._break + before.elapsed + h
-            margin = self._log.margin(figures := self._log.note_step(state, t))
-            if holds := margin >= 0:
-                self._state, self._t, found = state, t, figures
+            if holds := (margin := self._log.margin(trial[-1])) >= 0:
+                self._state, self._t, found = trial
             if (holds and margin <= near) or ends[1] - ends[0] <= _LOCATED * h:
                 break
             misses[not holds] /= 1 + (holds == last)
@@ -258,16 +278,17 @@ class TimeLoop:
         """Ends the run if it must. A shorter step may avoid any fault but an interruption."""
         if isinstance(error, Unsolved) and error.stop in ("interrupted", "max-iter"):
             raise _Ended(error.stop)
+        if isinstance(error, InputError):
+            self._stages.slack = self._course.tol
         if not hopeless:
             return
         now = self._state.now
         size, rate = (self._largest(x * self._heat.in_body) for x in (now.levels[0], now.slopes[0]))
-        cause = f"u blows up: its size is {size:.3g}, and it changes by {rate:.3g} in unit time"
-        if (
-            error
-            and "too large" not in str(error)
-            and not rate * self._state.elapsed > size / _INSTANT
-        ):
+        grown = 2 * size > max(self._log.high, -self._log.low)
+        cause = "u blows up" if grown else "u turns abruptly"
+        cause += f": its size is {size:.3g}, and it changes by {rate:.3g} in unit time"
+        soars = grown and rate * self._state.elapsed > size / _INSTANT
+        if error and "too large" not in str(error) and not soars:
             cause = str(error)
         raise _Ended(
             "divergence", f"the steps shrink to nothing at t = {self._t:.9g}, since {cause}"

@@ -5,11 +5,8 @@ import math
 from .stepper import ORDER
 
 _AIM = 0.3  # of the error allowed
-_SHRINK, _PLUNGE, _GROW = (
-    0.2,
-    0.01,
-    8.0,
-)  # the least factor on a step, that after two failures; the most
+_SHRINK, _PLUNGE = 0.2, 0.01  # the least factor on a step, and that after two failures
+_GROW = 8.0  # the most
 _TREND = 1.5  # the most by which a step is lengthened because the errors have been falling
 
 

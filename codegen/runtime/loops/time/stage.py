@@ -50,10 +50,23 @@ class Balanced(NamedTuple):
 class Stages:
     """What the stages of a run share."""
 
-    def __init__(self, heat: Heat, implicit: Implicit, assembly: Assembly) -> None:
+    def __init__(self, heat: Heat, implicit: Implicit, first: Balanced) -> None:
         self.heat, self.implicit, self.rate, self.count = heat, implicit, _UNKNOWN_RATE, 0
-        layout = assembly.grid.layout
+        layout = first.assembly.grid.layout
         self.halo = Exchange(layout, layout, np.float64, depth=layout.ghost)
+        self._first = heat.extremes(first.levels[0])
+        self.slack = 0.0  # of the range of u. It is set once a formula has failed
+
+    def forgive(self, u: Array) -> Array:
+        """Without its small errors beyond 0 or the first values, where k = u or √u would fail."""
+        if not self.slack:
+            return u
+        low, high = self._first
+        slack = self.slack * np.ptp([low, high, *self.heat.extremes(u)])
+        for bound, outward in ((low, -1), (0, -1), (high, 1)):
+            beyond = outward * (u - bound)
+            u = np.where((beyond > 0) & (beyond < slack), bound, u)
+        return u
 
 
 class Stage:
@@ -139,9 +152,8 @@ class Stage:
     def _assemble(self, u: Array) -> Assembly:
         assembly, sample = self._assembly, self._sample
         if assembly.grid.model.nonlinear:
-            sample = sample.around(
-                make_iterate(assembly, u[assembly.grid.layout.owned], impose=False)
-            )
+            block = self._shared.forgive(u)[assembly.grid.layout.owned]
+            sample = sample.around(make_iterate(assembly, block, impose=False))
         if sample is not assembly.grid.sample:
             self._assembly = assembly.with_sample(sample, thorough=False)
         return self._assembly

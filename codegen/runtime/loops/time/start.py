@@ -83,13 +83,13 @@ def hidden_values(grid: Grid, u: Array, shown: Array, stores: Array) -> dict[str
 
 
 def first_state(
-    assembly: Assembly, u: Array, mixed: Array | None
+    assembly: Assembly, u: Array, mixed: Array | None, duration: float
 ) -> tuple[Heat, Balanced, list[str]]:
     """With notes. `mixed` is None for the values of an earlier result."""
     grid, layout = assembly.grid, assembly.grid.layout
     time = grid.model.timing
     Exchange(layout, layout, np.float64, depth=layout.ghost)(u, u)
-    heat = Heat(assembly, u)
+    heat = Heat(assembly, u, duration)
     notes = [] if mixed is None else [*_settle_ties(assembly, heat, u)]
     levels, weights = heat.read(u, spread := heat.spread(u)), heat.weights(grid)
     heat.capacity(weights, levels)
