@@ -21,7 +21,7 @@ from .lumps import lump
 
 # The least range over which a body melts: over the rise of u that would store or conduct as much
 # heat in the run, and over the melting point, whose rounding must not show.
-_SHARP, _DIGITS = 1e-6, 1e-8
+_SHARP, _DIGITS = 1e-6, 1e-7
 _HALVINGS = 60  # at most, to find where a move of u runs into a peak of the heat
 _OVERRUN = 2.0  # times the heat that a move was meant to take: beyond it, the move is cut short
 _ROUNDING = 1e-8  # of the largest capacity: a curve's table may pass a zero by so much
@@ -66,6 +66,7 @@ class Heat:
         self._curves = [Curve(assembly, store.curve) for store in time.stores if store.curve]
         self._joined = [table_of(links, grid.layout) > 0 for links in assembly.network.links]
         self.melts: dict[int, Melt] = {}
+        self.rise = 0.0  # of u, that would store as much as the latent heat
         for number, store in ((n, store) for n, store in enumerate(time.stores) if store.melts):
             low, high = (calculate(end, grid.model.parameters) for end in store.melts)
             if not low <= high or grid.layout.world.max((self._weights[number] < 0).any()):
@@ -75,6 +76,7 @@ class Heat:
                 grid.layout.total(each * (self._weights[number] > 0))
                 for each in (self._weights[number], weigh(self._weights, [1, *sensible]))
             )
+            self.rise = max(self.rise, heat / capacity if capacity > 0 else np.inf)
             capacity = max(capacity, duration * assembly.network.survey.link)
             rise = heat / capacity if heat and capacity > 0 else 1.0
             width = max(high - low, _SHARP * rise, _DIGITS * abs(low))
@@ -126,9 +128,9 @@ class Heat:
             rises = map(np.subtract, self._read(u + part * move, spread).values, values)
             return np.asarray(np.abs(weigh(weights, rises)) - meant)
 
-        left = excess = overrun(high)
+        left = overrun(high)
         for _ in range(_HALVINGS):
-            if not ((left > excess / 4) & (excess > 0)).any():
+            if not (left > meant).any():
                 break
             over = overrun(middle := (low + high) / 2)
             low, high, left = np.where(over > 0, (low, middle, over), (middle, high, left))

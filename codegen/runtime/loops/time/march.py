@@ -31,6 +31,10 @@ _STILL = 0.01  # of the error allowed: the mean by which such a step may move u
 _FIRST_MOVE = 0.2  # of the range of u: what the first step after a break aims to move any node
 _FORESEEN = 0.01  # of the range that a rejected step reached: errors far below it do not matter
 _FRONT = 0.08  # of the fall of u over a cell at a melting front: an error that the grid has anyway
+# Below this Stefan number, u all but jumps as a front passes a node, and only Euler's steps follow
+# it without ringing. They also take over after so many failures, and melt so much of a box at most.
+_STEFAN, _TRIES, _MELTED = 0.25, 2, 0.6
+_FED = 0.1, 0.01  # of the heat that flows: how much its feed may change in one; before a report
 _FIXED_TOL = 1e-3  # a fixed step is divided, right after a break, to keep its error below this
 _NOISE = 1e-13  # of u
 _VANISHED, _FAILURES, _HUGE = 1e-13, 40, 1e100  # of the time elapsed; in a row; of u
@@ -185,14 +189,20 @@ class TimeLoop:
         """One step towards the goal, however many attempts it takes."""
         state, course, cause = self._state, self._course, None
         left = goal - self._break - state.elapsed
+        span = self._log.high - self._log.low
+        front = self._fall(state.now, state.now) > course.tol * span
         for failures in range(_FAILURES + 1):
             self._log.rejected += bool(failures)
             lands = _STRETCH * self._pace.h >= left
             h = left if lands else min(self._pace.h, left / 2)
             if (not lands and h <= _VANISHED * state.elapsed) or failures == _FAILURES:
                 self._give_up(cause, hopeless=True)
+            allowed = self._allowed(state.now, state.now)
             try:
-                allowed = self._allowed(state.now, state.now)
+                if front and (span < _STEFAN * self._heat.rise or failures >= _TRIES):
+                    if new := self._creep(h, bool(lands) and exact):
+                        break
+                    continue
                 now, errors = self._stepper.attempt(state, h, allowed, lands and exact)
                 excess = self._largest(errors) / (self._allowed(now, state.now) or math.ulp(0))
             except (InputError, Unsolved) as error:
@@ -202,19 +212,35 @@ class TimeLoop:
             if course.step:
                 excess *= fresh * course.tol / max(_FIXED_TOL, course.tol)
             if excess <= 1:
+                self._pace.take(h, excess)
+                new = self._stepper.accept(state, h, now)
                 break
             low, high = self._range(now)
             if not failures:  # a step that ends in a pulse overstates it, so the latest counts
                 self._foreseen = _FORESEEN * (high - low) * (high - low < _HUGE)
             self._pace.fail(h, excess if excess > 1 else math.inf)
-        self._pace.take(h, excess)
-        self._state = self._stepper.accept(state, h, now)
+        self._state = new
         self._t = (
             goal if lands else min(self._break + self._state.elapsed, np.nextafter(goal, -math.inf))
         )
-        self._log.low, self._log.high = self._range(now)
+        self._log.low, self._log.high = self._range(new.now)
         if self._log.high - self._log.low > _HUGE:
             self._give_up(None, hopeless=True)
+
+    def _creep(self, h: float, exact: bool) -> State | None:
+        """A step of Euler's, unless it takes a front, u or the feed too far."""
+        old = self._state.now
+        state = self._state._replace(now=old._replace(spread=self._heat.spread(old.levels[0])))
+        new = self._stepper.jolt(state, h, 0.0 if exact else self._allowed(old, old))
+        network, fall = old.assembly.network, max(self._fall(new.now, old), self._fall(old, old))
+        changes = map(np.subtract, new.now.levels, old.levels)
+        moves = [self._largest(network.clear(each)) for each in changes]
+        excess = max(moves[0] / fall, *(moves[n] / _MELTED for n in self._heat.melts))
+        if not self._time.stepwise and (fed := abs(new.now.feed() - old.feed())):
+            flow = abs(old.feed()) + network.layout.total(np.abs(new.now.storing()))
+            excess = max(excess, fed / (flow + fed) / _FED[exact])
+        self._pace.follow(h, excess)
+        return new if excess <= 1 else None
 
     def _watch(self, before: State) -> None:
         """After a step: write its row, and end within it if `until` has come to hold."""
@@ -301,15 +327,19 @@ class TimeLoop:
 
     def _allowed(self, now: Balanced, before: Balanced | None = None) -> float:
         """The error in u of a step to this state."""
-        (low, high), u = self._range(now), now.levels[0]
+        low, high = self._range(now)
         allowed = max(self._course.tol * max(high - low, self._foreseen), _NOISE * max(high, -low))
-        for number, melt in self._heat.melts.items() if before else ():
-            assert before
+        return max(allowed, _FRONT * self._fall(now, before)) if before else allowed
+
+    def _fall(self, now: Balanced, before: Balanced) -> float:
+        """Of u over one cell, where it melts in a step. A front that the grid resolves has less."""
+        largest = 0.0
+        for number, melt in self._heat.melts.items():
             parts = now.levels[number], before.levels[number]
             front = (np.maximum(*parts) > 0) & (np.minimum(*parts) < 1) & (now.weights[number] > 0)
-            fall = self._largest(self._heat.spread(u, steepest=True) * front)
-            allowed = max(allowed, _FRONT * fall * min(fall / melt.width, 1) ** 2)
-        return allowed
+            fall = self._largest(self._heat.spread(now.levels[0], steepest=True) * front)
+            largest = max(largest, fall * min(fall / melt.width, 1) ** 2)
+        return largest
 
     def _largest(self, values: Array) -> float:
         layout = self.assembly.grid.layout

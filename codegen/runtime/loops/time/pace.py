@@ -4,7 +4,7 @@ import math
 
 from .stepper import ORDER
 
-_AIM = 0.3  # of the error allowed
+_AIM, _CREEP = 0.3, 0.7  # of the error allowed, and of the move allowed to a step of Euler's
 _SHRINK, _PLUNGE = 0.2, 0.01  # the least factor on a step, and that after two failures
 _GROW = 8.0  # the most
 _TREND = 1.5  # the most by which a step is lengthened because the errors have been falling
@@ -27,6 +27,10 @@ class Pace:
             order = math.log(self._failed[1] / excess) / math.log(self._failed[0] / h)
             factor = min(max((_AIM / excess) ** (1 / max(order, 1)), _PLUNGE), factor)
         self.h, self._failed = h * factor, (h, excess)
+
+    def follow(self, h: float, excess: float) -> None:
+        """After a step of Euler's, whose excess is in proportion to it."""
+        self.restart(min(h * _CREEP / excess if excess else math.inf, max(2 * h, self.h)))
 
     def take(self, h: float, excess: float) -> None:
         """With Gustafsson's rule: as a layer spreads, each step can be longer than the last."""

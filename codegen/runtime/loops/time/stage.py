@@ -21,6 +21,7 @@ from .heat import Heat, weigh
 from .implicit import Implicit
 
 _MOST = 12, 60  # linearisations: of a stage within a step, and of one whose figures are reported
+_ROUGH = 3  # of them: later solves are exact, lest their errors melt and freeze boxes in turn
 _UNKNOWN_RATE = 0.5  # by which a linearisation is taken to shrink the error, until one has shown it
 _AGEING = 0.8  # the power that takes an old rate towards 1, so that it is measured again (Hairer)
 _ROUNDING = 1e-14  # of u
@@ -40,6 +41,12 @@ class Balanced(NamedTuple):
     def storing(self) -> Array:
         """The heat that each box gains in a unit of time."""
         return weigh(self.weights, self.slopes)
+
+    def feed(self) -> float:
+        """What the sources and the given fluxes put in. Collective."""
+        layout, films = self.assembly.grid.layout, self.assembly.network.films
+        given = films.load[(films.conductance == 0) & layout.owns_flat(films.node)].sum()
+        return layout.total(table_of(self.assembly.sources, layout)) + layout.world.sum(given)[0]
 
     def as_steady(self) -> Assembly:
         """With what is being stored taken from the sources, so that flows are measured as ever."""
@@ -111,7 +118,7 @@ class Stage:
         """Newton's method in the heat, and with k frozen. Raises InputError as assembly does."""
         shared, heat, dt, u = self._shared, self._shared.heat, self._dt, self._guess.copy()
         layout, before = self._assembly.grid.layout, math.inf
-        for _ in range(_MOST[not self._allowed]):
+        for number in range(_MOST[not self._allowed]):
             assembly, shared.count = self._assemble(u), shared.count + 1
             network, weights = assembly.network, heat.weights(assembly.grid)
             if self.nonlinear:
@@ -124,9 +131,8 @@ class Stage:
             )
             b /= dt
             b += table_of(assembly.sources, layout)
-            answer = shared.implicit.solve(
-                network, capacity, dt, network.add_loads(b), u, self._allowed, tol, monitor
-            )
+            b, allowed = network.add_loads(b), self._allowed * (number < _ROUGH or not heat.melts)
+            answer = shared.implicit.solve(network, capacity, dt, b, u, allowed, tol, monitor)
             if answer.stop not in CONVERGED:
                 check_load(assembly.grid, network)
                 return answer

@@ -79,10 +79,14 @@ class Stepper:
         self._varies = any(field and field.timed for field in entries)  # whether K does, in t
         self._floating: tuple[FloatingLoop, tuple[float, float]] | None = None
 
-    def jolt(self, state: State, dt: float) -> State:
-        """A step of implicit Euler, which needs no slopes and cannot overshoot."""
+    def jolt(self, state: State, dt: float, allowed: float = 0.0) -> State:
+        """A step of implicit Euler, which needs no slopes and cannot overshoot.
+
+        One that need not be exact has the formulas of its middle, which sums them more closely.
+        """
         (_, old, ledger), elapsed = state, state.elapsed + dt
-        now = self._solve(old, elapsed, dt, old.levels, old.levels[0], 0.0)
+        at = elapsed - dt / 2 * bool(allowed)
+        now = self._solve(old, at, dt, old.levels, old.levels[0], _SOLVED * allowed)
         spell = Spell(now.assembly, dt, dt * now.levels[0], dt * now.storing())
         return State(elapsed, now, ledger.add(spell))
 
