@@ -5,12 +5,14 @@ import json
 import math
 import sys
 from importlib.util import find_spec
+from collections.abc import Iterator
 from itertools import pairwise
+from typing import NamedTuple
 
 from benchmarks.peers.cooling import CASES, END
-from benchmarks.runners import PEERS, MissingPeerError, Workshop, interleave, output_of
+from benchmarks.runners import PEERS, MissingPeerError, Workshop, output_of
 from benchmarks.speed import Rows
-from pfdgen.solver import Solver
+from pfdgen.toolchain.launch import solver_command
 
 _SPEC = """\
 domain: {{x: [0, 1], y: [0, 1]}}
@@ -18,20 +20,33 @@ k: {k}
 initial: 1
 time: {{end: {end}}}
 boundary: {{others: dirichlet}}
-probes: [[0.5, 0.5]]
+probes: {{middle: [0.5, 0.5]}}
+outputs: {{centre: middle.u}}
 """
 _PACKAGES = {"py-pde": ("pde", "cooling_pypde.py"), "FiPy": ("fipy", "cooling_fipy.py")}
-# Each peer's cells, method and pace. Its script says what those are, and what else was tried.
-_RACES = {
-    "plain": {"py-pde": (257, "euler", 0.99), "FiPy": (257, "pcg", 100)},
-    "stiff": {"py-pde": (129, "BDF", 1e-5), "FiPy": (129, "lu", 25)},
-    "nonlinear": {"py-pde": (257, "euler", 0.99), "FiPy": (129, "pcg-2", 50)},
-}
-_GRIDS = 32, 48, 64, 96, 128, 160, 192, 256, 320, 384, 448, 512, 640, 768, 1024
-_TOLS = 1e-3, 1e-4, 1e-5, 1e-6  # of our steps
-_FINE = 128, 256  # the grids from which a centre with no closed form is extrapolated
-_FINE_TOL = 1e-7
+# Each peer's cells, method and pace. Its script says what those are.
+_RACES = (
+    ("plain", "py-pde", 257, "adaptive-euler", 1e-4),  # these two are as their manuals have it
+    ("plain", "FiPy", 129, "euler", 200),
+    ("plain", "py-pde", 257, "euler", 0.99),
+    ("plain", "FiPy", 257, "pcg", 100),
+    ("stiff", "py-pde", 129, "BDF", 1e-5),
+    ("stiff", "FiPy", 129, "lu", 25),
+    ("nonlinear", "py-pde", 257, "euler", 0.99),
+    ("nonlinear", "FiPy", 129, "pcg-2", 50),
+)
+# Our settings, in series of rising cost. Beyond these grids, a ladder is always the quicker.
+_SERIES = (
+    *([f"--grid={n} --step-tol={tol}" for tol in (1e-3, 1e-4, 1e-6)] for n in (32, 64, 128)),
+    [f"--accuracy={accuracy}" for accuracy in (1e-2, 1e-3, 1e-4, 1e-5, 1e-6)],
+)
+_FINE = 96, 192  # the grids from which a centre with no closed form is extrapolated
 _TERMS = 10  # of the series: the next is below 1e-90
+
+
+class _Run(NamedTuple):
+    seconds: float
+    centre: float
 
 
 def time(shop: Workshop) -> Rows:
@@ -39,45 +54,41 @@ def time(shop: Workshop) -> Rows:
     for package, (module, _) in _PACKAGES.items():
         if not find_spec(module):
             raise MissingPeerError(f"{package}: pip install {package.lower()}")
-    yield [
-        "problem",
-        "peer",
-        "its setting",
-        "error",
-        "seconds",
-        "our setting",
-        "error",
-        "seconds",
-        "our lead",
-    ]
-    for case, peers in _RACES.items():
-        (shop.folder / f"{case}.yaml").write_text(_SPEC.format(k=CASES[case], end=END))
-        truth = _truth(shop, case)
-        for package, (cells, method, pace) in peers.items():
-            command = [sys.executable, PEERS / _PACKAGES[package][1], case, cells, method, pace]
-            runs = [
-                json.loads(output_of(command, NUMBA_NUM_THREADS="1")) for _ in range(shop.repeats)
-            ]
-            error, seconds = abs(runs[0]["centre"] - truth), min(run["seconds"] for run in runs)
-            n, tol = _setting(shop, case, truth, error)
-            runner = shop.pfdgen(case, (n, n), f"--step-tol={tol}")
-            ours = interleave({"": runner}, shop.repeats)[""].seconds
-            reached = abs(_centre(shop, case, n, tol) - truth)
-            yield [
-                *(case, package, f"{cells}x{cells}, {method} {pace:g}", f"{error:.1e}"),
-                *(f"{seconds:.3g}", f"{n}x{n}, tol {tol:g}"),
-                f"{reached:.1e}" + ", MISSED" * (reached > error),
-                *(f"{ours:.3g}", f"{seconds / ours:.3g}×"),
-            ]
+    figures = "setting", "error", "seconds"
+    yield ["problem", "peer", *figures, *(f"our {each}" for each in figures), "our lead"]
+    for case, k in CASES.items():
+        (shop.folder / f"{case}.yaml").write_text(_SPEC.format(k=k, end=END))
+    for case, package, cells, method, pace in _RACES:
+        command = [sys.executable, PEERS / _PACKAGES[package][1], case, cells, method, pace]
+        theirs = _Run(**json.loads(output_of(command, NUMBA_NUM_THREADS="1")))
+        error = abs(theirs.centre - (truth := _truth(shop, case)))
+        timed = {
+            setting: min(_solve(shop, case, setting) for _ in range(shop.repeats))
+            for setting in [*_sufficient(shop, case, error)] or [_SERIES[-1][-1]]
+        }
+        ours = timed[setting := min(timed, key=timed.__getitem__)]
+        reached = abs(ours.centre - truth)
+        yield [
+            *(case, package, f"{cells}x{cells}, {method} {pace:g}"),
+            *(f"{error:.1e}", f"{theirs.seconds:.3g}", f"`{setting}`"),
+            f"{reached:.1e}" + ", MISSED" * (reached > error),
+            *(f"{ours.seconds:.3g}", f"{theirs.seconds / ours.seconds:.3g}×"),
+        ]
+
+
+def _solve(shop: Workshop, case: str, setting: str) -> _Run:
+    options = [*setting.split(), "--threads=1", "--json"]
+    summary = json.loads(output_of(solver_command(shop.compiled(case).folder, 1, options)))
+    if not summary["converged"]:
+        raise RuntimeError(f"{case} did not converge with {setting}")
+    rungs = summary["accuracy"]["rungs"] if summary["accuracy"] else ()
+    seconds = sum(rung["seconds"] for rung in rungs) or sum(summary["seconds"].values())
+    return _Run(seconds, summary["outputs"]["centre"])
 
 
 @functools.cache
-def _centre(shop: Workshop, case: str, n: int, tol: float) -> float:
-    compiled = shop.compiled(case)
-    result = Solver(compiled.folder, compiled.build).solve(grid=n, step_tol=tol, threads=1)
-    if not result.converged:
-        raise RuntimeError(f"{case} did not converge on {n}x{n}")
-    return result.probes[0]["u"]
+def _centre(shop: Workshop, case: str, setting: str) -> float:
+    return _solve(shop, case, setting).centre
 
 
 def _truth(shop: Workshop, case: str) -> float:
@@ -85,24 +96,17 @@ def _truth(shop: Workshop, case: str) -> float:
     if CASES[case] == "1":
         waves = [math.pi * (2 * n + 1) for n in range(_TERMS)]
         return sum(4 * math.sin(w / 2) / w * math.exp(-w * w * END) for w in waves) ** 2
-    coarse, fine = (_centre(shop, case, n, _FINE_TOL) for n in _FINE)
+    coarse, fine = (_centre(shop, case, f"--grid={n} --step-tol=1e-7") for n in _FINE)
     return fine + (fine - coarse) / 3
 
 
-def _setting(shop: Workshop, case: str, truth: float, error: float) -> tuple[int, float]:
-    """The coarsest grid and loosest steps that meet the error, and still do with finer steps.
+def _sufficient(shop: Workshop, case: str, error: float) -> Iterator[str]:
+    """The first of each series that meets the error, if the next one does too.
 
-    So we gain nothing where the errors of space and time cancel, although a peer may.
+    So we gain nothing where the errors of space and time cancel by chance, although a peer may.
     """
-    for n in _GRIDS:
-        if (
-            abs(_centre(shop, case, _GRIDS[0], _FINE_TOL) - truth) * (_GRIDS[0] / n) ** 2
-            > 2 * error
-        ):
-            continue  # far too coarse, by the order of the scheme
-        if abs(_centre(shop, case, n, _TOLS[-1]) - truth) <= error:
-            for loose, tight in pairwise(_TOLS):
-                if all(abs(_centre(shop, case, n, tol) - truth) <= error for tol in (loose, tight)):
-                    return n, loose
-            return n, _TOLS[-1]
-    return _GRIDS[-1], _TOLS[-1]
+    for series in _SERIES:
+        for pair in pairwise(series):
+            if all(abs(_centre(shop, case, each) - _truth(shop, case)) <= error for each in pair):
+                yield pair[0]
+                break

@@ -3,6 +3,7 @@
 Rannacher's start keeps it from ringing: the first step is four of implicit Euler. With k(u),
 Kirchhoff's mean on each face is first taken at the u foreseen for the step's middle, and the steps
 grow linearly from the sudden start. A method is a solver and any sweeps, such as lu or pcg-2.
+The method euler is the manual's own: implicit Euler throughout, with the default solver.
 """
 
 import time
@@ -28,7 +29,7 @@ def solve(text: str, cells: int, method: str, steps: float) -> tuple[float, floa
     x, y = mesh.faceCenters.value
     links = fipy.FaceVariable(mesh=mesh, value=k_of(x, y, 1.0) + 0 * x)
     euler = fipy.TransientTerm() == fipy.DiffusionTerm(links)
-    solver = _SOLVERS[name](tolerance=1e-8)
+    solver = None if name == "euler" else _SOLVERS[name](tolerance=1e-8)
     times = END * np.linspace(0, 1, int(steps) + 1) ** (1 + nonlinear)
     spans = np.diff(np.r_[np.linspace(0, times[1], _DAMPING + 1), times[2:]])
     cells_of_faces = np.ma.filled(mesh.faceCellIDs, -1)
@@ -36,7 +37,7 @@ def solve(text: str, cells: int, method: str, steps: float) -> tuple[float, floa
     for number, dt in enumerate(spans):
         old = u.value.copy()
         # Half a step of Euler's, carried on, is the same rule and spares an explicit term.
-        share = 1.0 if number < _DAMPING else 0.5
+        share = 1.0 if number < _DAMPING or not solver else 0.5
         u.updateOld()
         u.value = old + slope * share * dt
         for _ in range(int(sweeps or 1)):

@@ -37,12 +37,17 @@ _SOLVED = 0.02  # of the error allowed in a step: what each of its solves may le
 def _foretold(stage: int) -> Array:
     """The weights of the earlier slopes in a guess of this one: a parabola through the nearest."""
     nearest = np.abs(_TIMES[:stage] - _TIMES[stage]).argsort()[:3]
-    weights, powers = np.zeros(stage), np.vander(_TIMES[nearest] - _TIMES[stage]).T
+    weights, powers = np.zeros(len(TABLEAU)), np.vander(_TIMES[nearest] - _TIMES[stage]).T
     weights[nearest] = np.linalg.inv(powers)[:, -1]
     return weights
 
 
-_GUESSES = [TABLEAU[n, :n] + GAMMA * _foretold(n) if n else TABLEAU[0] for n in range(len(_ROWS))]
+_GUESSES = TABLEAU + GAMMA * np.array([TABLEAU[0], *map(_foretold, range(1, len(TABLEAU)))])
+
+
+def _from_value(weights: Array) -> Array:
+    """Rows of the slopes' weights, each after a 1 for the value before the step."""
+    return np.concatenate([np.ones((len(weights), 1)), weights], axis=1)
 
 
 class State(NamedTuple):
@@ -101,9 +106,10 @@ class Stepper:
             self._first_try = max(self._first_try, h)
             change = self._stages.heat.spread(now.levels[0]) - now.spread
             now = now._replace(spread=now.spread + h / self._first_try * change)
+        known, guessed = _from_value(h * TABLEAU), _from_value(h * _GUESSES)
         for n in range(1, len(TABLEAU)):
-            base = [combine(np.r_[1, h * TABLEAU[n, :n]], stack) for stack in self._stacks]
-            guess = combine(np.r_[1, h * _GUESSES[n]], self._stacks[0])
+            base = [combine(known[n, : n + 1], stack) for stack in self._stacks]
+            guess = combine(guessed[n, : n + 1], self._stacks[0])
             left = 0.0 if last and n == len(TABLEAU) - 1 else _SOLVED * allowed
             elapsed = state.elapsed + _TIMES[n] * h
             now = self._solve(now, elapsed, GAMMA * h, base, guess, left)
