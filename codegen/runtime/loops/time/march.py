@@ -1,5 +1,6 @@
 """A run in time: choosing its steps, landing on its breaks and reports, and ending it."""
 
+import bisect
 import math
 from collections.abc import Iterator, Mapping
 from itertools import pairwise
@@ -30,6 +31,10 @@ _STILL = 0.01  # of the error allowed: the mean by which such a step may move u
 _FIRST_MOVE = 0.2  # of the range of u: what the first step after a break aims to move any node
 _FORESEEN = 0.01  # of the range that a rejected step reached: errors far below it do not matter
 _FRONT = 0.08  # of the fall of u over a cell at a melting front: an error that the grid has anyway
+# Below this Stefan number, u all but jumps as a front passes a node, and only Euler's steps follow
+# it without ringing. They also take over after so many failures, and melt so much of a box at most.
+_STEFAN, _TRIES, _MELTED = 0.25, 2, 0.6
+_FED = 0.1, 0.01  # of the heat that flows: how much its feed may change in one; before a report
 _FIXED_TOL = 1e-3  # a fixed step is divided, right after a break, to keep its error below this
 _NOISE = 1e-13  # of u
 _VANISHED, _FAILURES, _HUGE = 1e-13, 40, 1e100  # of the time elapsed; in a row; of u
@@ -55,7 +60,7 @@ class TimeLoop:
         self.nonlinear = plan.model.nonlinear or len(self._time.stores) > 1
         self._pace = Pace(steady=not any(store.melts for store in self._time.stores))
         self._foreseen, self._break = 0.0, plan.course.start
-        self._margin = -math.inf  # that of `until`, at the last step
+        self._figures: Figures | None = None  # of the last step
 
     @property
     def steps(self) -> int:
@@ -71,9 +76,10 @@ class TimeLoop:
         else:
             write_start(u, block := grid.layout.empty()[grid.layout.owned])
             values, mixed = stored_values(grid, block, self._course.before), None
-        self._heat, first, self._notes = first_state(self.assembly, values, mixed)
+        duration = self._course.end - self._course.origin
+        self._heat, first, self._notes = first_state(self.assembly, values, mixed, duration)
         implicit = Implicit(self.assembly.network, plan.method, plan.direct, bool(self._heat.melts))
-        self._stages = Stages(self._heat, implicit, self.assembly)
+        self._stages = Stages(self._heat, implicit, first)
         self._log = Log(plan, self._course, self._heat, first)
         self._state, self._t = State(0.0, first, self._log.ledger), self._course.start
         self._log.low, self._log.high = self._range(first)
@@ -149,7 +155,7 @@ class TimeLoop:
             try:
                 new = self._stepper.jolt(first := self._stepper.jolt(old, dt), dt)
             except (InputError, Unsolved) as error:
-                if isinstance(error, InputError) and starts:
+                if isinstance(error, InputError) and starts and self._stages.slack:
                     raise
                 self._give_up(error, hopeless=tries == _JOLTS)
             else:
@@ -163,13 +169,12 @@ class TimeLoop:
         fastest = self._largest(new.now.assembly.network.clear(new.now.slopes[0].copy()))
         if 0 < dt * fastest < _STILL * (high - low):  # the range is then not just these steps' own
             self._pace.h = min(self._pace.h, _FIRST_MOVE * (high - low) / fastest)
-        figures = self._log.note_step(new, self._t)
+        self._figures = figures = self._log.note_step(new, self._t)
         if starts and not self._course.before:
             self._log.write_row(figures)
             if self._t in self._course.reports:
                 self._report()
-        self._margin = self._log.margin(figures)
-        if self._margin >= 0:
+        if self._log.margin(figures) >= 0:
             raise _Ended("", *[f"{self._time.place}.until: holds from the start"] * starts)
 
     def _is_instant(self, first: Balanced, second: Balanced, dt: float) -> bool:
@@ -184,14 +189,20 @@ class TimeLoop:
         """One step towards the goal, however many attempts it takes."""
         state, course, cause = self._state, self._course, None
         left = goal - self._break - state.elapsed
+        span = self._log.high - self._log.low
+        front = self._fall(state.now, state.now) > course.tol * span
         for failures in range(_FAILURES + 1):
             self._log.rejected += bool(failures)
             lands = _STRETCH * self._pace.h >= left
             h = left if lands else min(self._pace.h, left / 2)
             if (not lands and h <= _VANISHED * state.elapsed) or failures == _FAILURES:
                 self._give_up(cause, hopeless=True)
+            allowed = self._allowed(state.now, state.now)
             try:
-                allowed = self._allowed(state.now, state.now)
+                if front and (span < _STEFAN * self._heat.rise or failures >= _TRIES):
+                    if new := self._creep(h, bool(lands) and exact):
+                        break
+                    continue
                 now, errors = self._stepper.attempt(state, h, allowed, lands and exact)
                 excess = self._largest(errors) / (self._allowed(now, state.now) or math.ulp(0))
             except (InputError, Unsolved) as error:
@@ -201,24 +212,42 @@ class TimeLoop:
             if course.step:
                 excess *= fresh * course.tol / max(_FIXED_TOL, course.tol)
             if excess <= 1:
+                self._pace.take(h, excess)
+                new = self._stepper.accept(state, h, now)
                 break
             low, high = self._range(now)
             if not failures:  # a step that ends in a pulse overstates it, so the latest counts
                 self._foreseen = _FORESEEN * (high - low) * (high - low < _HUGE)
             self._pace.fail(h, excess if excess > 1 else math.inf)
-        self._pace.take(h, excess)
-        self._state = self._stepper.accept(state, h, now)
+        self._state = new
         self._t = (
             goal if lands else min(self._break + self._state.elapsed, np.nextafter(goal, -math.inf))
         )
-        self._log.low, self._log.high = self._range(now)
+        self._log.low, self._log.high = self._range(new.now)
         if self._log.high - self._log.low > _HUGE:
             self._give_up(None, hopeless=True)
+
+    def _creep(self, h: float, exact: bool) -> State | None:
+        """A step of Euler's, unless it takes a front, u or the feed too far."""
+        old = self._state.now
+        state = self._state._replace(now=old._replace(spread=self._heat.spread(old.levels[0])))
+        new = self._stepper.jolt(state, h, 0.0 if exact else self._allowed(old, old))
+        network, fall = old.assembly.network, max(self._fall(new.now, old), self._fall(old, old))
+        changes = map(np.subtract, new.now.levels, old.levels)
+        moves = [self._largest(network.clear(each)) for each in changes]
+        excess = max(moves[0] / fall, *(moves[n] / _MELTED for n in self._heat.melts))
+        if not self._time.stepwise and (fed := abs(new.now.feed() - old.feed())):
+            flow = abs(old.feed()) + network.layout.total(np.abs(new.now.storing()))
+            excess = max(excess, fed / (flow + fed) / _FED[exact])
+        self._pace.follow(h, excess)
+        return new if excess <= 1 else None
 
     def _watch(self, before: State) -> None:
         """After a step: write its row, and end within it if `until` has come to hold."""
         figures, h = self._log.note_step(self._state, self._t), self._state.elapsed - before.elapsed
-        margin, earlier = self._log.margin(figures), self._margin
+        if self._log.margin(figures) < 0:
+            h, figures = self._look_within(before, h, figures)
+        margin, earlier = self._log.margin(figures), self._log.margin(self._figures)
         if margin >= 0:
             self._log.write_row(self._locate(before, h, earlier, margin) or figures)
             raise _Ended("")
@@ -227,27 +256,44 @@ class TimeLoop:
             self._pace.h = min(
                 self._pace.h, h * max(_APPROACH * margin / (earlier - margin), _CREEP)
             )
-        self._margin = margin
+        self._figures = figures
+
+    def _look_within(
+        self, before: State, h: float, figures: Figures | None
+    ) -> tuple[float, Figures | None]:
+        """The last step and its figures, cut short if `until` has held for only a part of it."""
+        known = [(0.0, self._figures), (h, figures)]
+        for _ in range(_SEARCHES):
+            spans = ((a, b, self._log.glimpse(f, g)) for (a, f), (b, g) in pairwise(known))
+            part = next((a + share * (b - a) for a, b, share in spans if share), None)
+            if not part or not (trial := self._retake(before, part)):
+                break
+            if self._log.margin(trial[-1]) >= 0:
+                self._state, self._t, figures = trial
+                return part, figures
+            bisect.insort(known, (part, trial[-1]), key=lambda each: each[0])
+        return h, figures
+
+    def _retake(self, before: State, h: float) -> tuple[State, float, Figures | None] | None:
+        """The last step with another length: its outcome, time and figures, unless it fails."""
+        try:
+            now = self._stepper.attempt(before, h, self._allowed(before.now), True)[0]
+        except (InputError, Unsolved):
+            return None
+        state, t = self._stepper.accept(before, h, now), self._break + before.elapsed + h
+        return state, t, self._log.note_step(state, t)
 
     def _locate(self, before: State, h: float, below: float, above: float) -> Figures | None:
         """Take the last step again, to where `until` just holds, by the Illinois rule."""
         below = max(below, -above / _LOCATED)
         near, ends, found = _LOCATED * (above - below), [0.0, h], None
-        misses, last, allowed = (
-            [below - near / 2, above - near / 2],
-            None,
-            self._allowed(before.now),
-        )
+        misses, last = [below - near / 2, above - near / 2], None
         for _ in range(_SEARCHES):
             h = min(ends[0] + (ends[1] - ends[0]) * misses[0] / (misses[0] - misses[1]), ends[1])
-            try:
-                now = self._stepper.attempt(before, h, allowed, True)[0]
-            except (InputError, Unsolved):
+            if not (trial := self._retake(before, h)):
                 break
-            state, t = self._stepper.accept(before, h, now), self._break + before.elapsed + h
-            margin = self._log.margin(figures := self._log.note_step(state, t))
-            if holds := margin >= 0:
-                self._state, self._t, found = state, t, figures
+            if holds := (margin := self._log.margin(trial[-1])) >= 0:
+                self._state, self._t, found = trial
             if (holds and margin <= near) or ends[1] - ends[0] <= _LOCATED * h:
                 break
             misses[not holds] /= 1 + (holds == last)
@@ -258,16 +304,17 @@ class TimeLoop:
         """Ends the run if it must. A shorter step may avoid any fault but an interruption."""
         if isinstance(error, Unsolved) and error.stop in ("interrupted", "max-iter"):
             raise _Ended(error.stop)
+        if isinstance(error, InputError):
+            self._stages.slack = self._course.tol
         if not hopeless:
             return
         now = self._state.now
         size, rate = (self._largest(x * self._heat.in_body) for x in (now.levels[0], now.slopes[0]))
-        cause = f"u blows up: its size is {size:.3g}, and it changes by {rate:.3g} in unit time"
-        if (
-            error
-            and "too large" not in str(error)
-            and not rate * self._state.elapsed > size / _INSTANT
-        ):
+        grown = 2 * size > max(self._log.high, -self._log.low)
+        cause = "u blows up" if grown else "u turns abruptly"
+        cause += f": its size is {size:.3g}, and it changes by {rate:.3g} in unit time"
+        soars = grown and rate * self._state.elapsed > size / _INSTANT
+        if error and "too large" not in str(error) and not soars:
             cause = str(error)
         raise _Ended(
             "divergence", f"the steps shrink to nothing at t = {self._t:.9g}, since {cause}"
@@ -280,15 +327,19 @@ class TimeLoop:
 
     def _allowed(self, now: Balanced, before: Balanced | None = None) -> float:
         """The error in u of a step to this state."""
-        (low, high), u = self._range(now), now.levels[0]
+        low, high = self._range(now)
         allowed = max(self._course.tol * max(high - low, self._foreseen), _NOISE * max(high, -low))
-        for number, melt in self._heat.melts.items() if before else ():
-            assert before
+        return max(allowed, _FRONT * self._fall(now, before)) if before else allowed
+
+    def _fall(self, now: Balanced, before: Balanced) -> float:
+        """Of u over one cell, where it melts in a step. A front that the grid resolves has less."""
+        largest = 0.0
+        for number, melt in self._heat.melts.items():
             parts = now.levels[number], before.levels[number]
             front = (np.maximum(*parts) > 0) & (np.minimum(*parts) < 1) & (now.weights[number] > 0)
-            fall = self._largest(self._heat.spread(u, steepest=True) * front)
-            allowed = max(allowed, _FRONT * fall * min(fall / melt.width, 1) ** 2)
-        return allowed
+            fall = self._largest(self._heat.spread(now.levels[0], steepest=True) * front)
+            largest = max(largest, fall * min(fall / melt.width, 1) ** 2)
+        return largest
 
     def _largest(self, values: Array) -> float:
         layout = self.assembly.grid.layout
