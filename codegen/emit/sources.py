@@ -14,7 +14,7 @@ from pfdgen.emit.formulas import plan_formulas
 from pfdgen.emit.iterate import look_up_iterate
 from pfdgen.emit.kernels import plan_kernels
 from pfdgen.emit.printer import called_functions, print_code
-from pfdgen.runtime.linear.multigrid.aggregates import forms
+from pfdgen.runtime.linear.multigrid.aggregates import forms, pairs
 from pfdgen.runtime.linear.multigrid.lines import nine_point
 from pfdgen.runtime.linear.multigrid.points import levels
 from pfdgen.runtime.model import data_file, model_text
@@ -92,6 +92,7 @@ def _render_cycle(template: str, dtype: np.dtype[np.floating]) -> str:
         epsilon=float(np.finfo(dtype).eps),
         sweeps=levels.SWEEPS,
         group=forms.GROUP,
+        members=pairs.MEMBERS,
         cache_line=_CACHE_LINE // dtype.itemsize,
     )
 

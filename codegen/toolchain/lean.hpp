@@ -177,6 +177,7 @@ inline void read(PyObject *o, long &value) { value = PyLong_AsLong(o); }
 inline void read(PyObject *o, double &value) { value = PyFloat_AS_DOUBLE(o); }
 constexpr int dtype(bool *) { return NPY_BOOL; }
 constexpr int dtype(unsigned char *) { return NPY_UINT8; }
+constexpr int dtype(int *) { return NPY_INT; }
 constexpr int dtype(long *) { return NPY_LONG; }
 constexpr int dtype(float *) { return NPY_FLOAT; }
 constexpr int dtype(double *) { return NPY_DOUBLE; }

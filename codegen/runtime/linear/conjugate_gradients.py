@@ -12,7 +12,6 @@ from .refinement import refine
 _BALANCED = 1e-7
 # K⁻¹ V is solved to the first, so an entry that is negative by the second is no error of the solve.
 _DEFINITE_TOL, _DEFINITE_NOISE = 1e-8, 1e-4
-_LEFT = 0.1  # of a step of multigrid: the error that it leaves in a smooth problem
 _DOMINATED = (
     "the residual is small only because a few large terms dominate b, and u is not yet right "
     "elsewhere. Lower the contrast in k, q or α: beyond 1e10 it hardly changes the answer"
@@ -106,7 +105,8 @@ class ConjugateGradients:
             earlier_norm, fed_norm, norm, previous_rz = fed_norm, norm, math.sqrt(square), rz
             if unsure and norm <= target:
                 step = rz / curvature * world.max(float(max(p.max(), -p.min())))
-                unsure = _LEFT * step > equation.allowed and norm > equation.residual.floor
+                left = preconditioner.leftover * step
+                unsure = left > equation.allowed and norm > equation.residual.floor
             monitor.count("residual", norm / b_norm)
             allowed *= preconditioner.pace
             if not norm < allowed:

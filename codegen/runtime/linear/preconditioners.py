@@ -20,6 +20,7 @@ class Preconditioner(ABC):
     feed: Array
     slack = math.inf
     pace = 1.0
+    leftover = 0.1  # of a step: the error that it leaves, as multigrid does in a smooth problem
     # If z is not linear in the feed: this rank's share of z · the feed before, as of `apply`.
     overlap = 0.0
 

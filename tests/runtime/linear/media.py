@@ -37,9 +37,16 @@ def distance(shape):
 
 
 def layers(shape):
-    """Each is two cells thick, and k spans four decades."""
-    k = 10 ** np.random.default_rng(0).uniform(-2, 2, shape[2])
-    return np.broadcast_to(k.repeat(2)[: shape[2]], shape)
+    """Each is one to three cells thick, and k spans four decades."""
+    rng = np.random.default_rng(0)
+    k = (10 ** rng.uniform(-2, 2, shape[2])).repeat(rng.integers(1, 4, shape[2]))
+    return np.broadcast_to(k[: shape[2]], shape)
+
+
+def baffle(shape):
+    """An oblique wall, so thin that the nodes on its two sides touch at their corners."""
+    i, j, k = np.indices(shape)
+    return 1.0 * ((i + j != (shape[0] + shape[1]) // 4 * 2 + 1) | (k < 2))
 
 
 def pores(shape, threshold=0.13):
@@ -57,6 +64,8 @@ CONDUCTIVITIES = {
     "log-normal": lambda shape: np.exp(1.5 * noise(shape, 2)),
     "layers": layers,
     "hollow": lambda shape: 1.0 * (distance(shape) > 0.3),
+    "bead": lambda shape: np.where(distance(shape) > 0.3, 1.0, 1e4),
+    "baffle": baffle,
     "pores": pores,
     "tight pores": lambda shape: pores(shape, 0.8),
 }

@@ -31,7 +31,7 @@ def prepare_multigrid(network: Network) -> Preconditioner:
     delicate = stiff or survey.loose or survey.may_be_indefinite or survey.spread > _WIDEST
     if len(network.links) != 2:
         double = delicate or survey.spread > EXTREME
-        return AggregateMultigrid(network, np.float64 if double else np.float32, True)
+        return AggregateMultigrid(network, np.float64 if double else np.float32)
     if delicate:
         return LineMultigrid(network, scale_links(network, np.float64))
     links = scale_links(network, np.float32)

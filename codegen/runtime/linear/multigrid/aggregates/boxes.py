@@ -10,10 +10,11 @@ import numpy as np
 from ....parallel.layout import Array, Split, split_at
 from .forms import Lattice, absent_window
 
-# No axis is halved on which a pair would have a worse quality. Equal links give 3.
+# No axis is halved on which the halves of a box would have a worse quality. Equal links give 3.
 _QUALITY = 7.0
-# Where strengths jump by this along two axes, a box may join strong nodes that touch at a corner.
-_JUMP = 30.0
+# Boxes at a wall may be worse, if there are no more for each node than this. The slivers of a
+# smooth wall are fewer. A thin wall, or the pores of a scan, give several times as many.
+_BROKEN = 3e-4
 # A coarse link or ground is at most this much weaker than its sum, which bounds the correction.
 _SOFTEST = 3.0
 
@@ -35,17 +36,36 @@ class Boxes(NamedTuple):
         self.kernels.interpolate_boxes(e, coarse, *self[1:])
 
 
-def choose_axes(lattice: Lattice, strength: Array) -> list[int]:
-    """Those along which the sweeps leave a smooth error everywhere. Collective."""
-    judge, layout = lattice.team.kernels.judge_axis, lattice.layout
-    axes, jumping = [], 0
-    for axis, split in enumerate(layout.splits):
-        line = lattice.links[axis].ravel(), strength, lattice.strides[axis]
-        poor, jumps = layout.world.sum(*judge(*line, _QUALITY, _JUMP, lattice.cuts))
-        if not poor and _halve_split(split) != split:
-            axes.append(axis)
-            jumping += jumps > 0
-    return axes if jumping < 2 else []
+def choose_axes(lattice: Lattice, strength: Array, nodes: float) -> list[int]:
+    """Those along which the sweeps leave a smooth error in all the boxes. Collective."""
+    splits = lattice.layout.splits
+    axes = [axis for axis, split in enumerate(splits) if _halve_split(split) != split]
+    while (fit := _fit_axes(lattice, strength, nodes, axes)) != axes:
+        axes = fit
+    return axes
+
+
+def _fit_axes(lattice: Lattice, strength: Array, nodes: float, axes: list[int]) -> list[int]:
+    layout, strides, fit = lattice.layout, lattice.strides, []
+    steps = [1 + (axis in axes) for axis in layout.axes]
+    *leading, along = (
+        np.arange(s.start, s.stop, step) for s, step in zip(layout.owned, steps, strict=True)
+    )
+    origins = np.ravel(layout.flat(np.ix_(*leading, along[:1])))
+    rows, cuts = (
+        (origins, len(along), steps[-1]),
+        lattice.team.share(0, len(origins), 1, len(along)),
+    )
+    for axis in axes:
+        u, v, *_ = *(strides[other] for other in axes if other != axis), 0, 0
+        arrays = lattice.links[axis].ravel(), strength
+        counts = lattice.team.kernels.judge_boxes(
+            *arrays, *rows, strides[axis], u, v, _QUALITY, cuts
+        )
+        whole, broken = layout.world.sum(*counts)
+        if not whole and broken <= _BROKEN * nodes:
+            fit.append(axis)
+    return fit
 
 
 def merge_boxes(lattice: Lattice, axes: list[int]) -> tuple[Lattice, Boxes]:

@@ -2,12 +2,14 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from functools import partial
 from types import ModuleType
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import DTypeLike
 
+from ....errors import InputError
 from ....network import Network, table_of
 from ....parallel.exchange import Exchange
 from ....parallel.layout import Array, Layout
@@ -20,8 +22,9 @@ MODULES: dict[np.dtype[np.floating], str] = {
 }
 AXES = 3  # of the kernels' lattices. One with fewer has links of 0 along the first ones
 ABSENT = -np.inf  # the ground of a ghost, or of a node that is not free
-GROUP = 4  # a graph's links are read so many at a time, which saves a third of a pass
+GROUP = 4  # a graph's links are read so many at a time, with no branch between them
 _CACHE_LINE = 16  # floats
+_CHUNK = 1 << 16  # nodes: a step of a wave dwarfs its call, and several fit the cache
 _NODES_PER_THREAD = 4000  # with fewer, starting the thread costs more than it saves
 
 
@@ -38,6 +41,14 @@ class Team(NamedTuple):
         return np.minimum(start + unit * (units * np.arange(threads + 1) // threads), stop)
 
 
+class Step(NamedTuple):
+    """Part of one of several passes, each of which reads what the one before it wrote."""
+
+    stage: int
+    needs_ghosts: bool
+    cuts: Array
+
+
 class Form(ABC):
     """A rank's part of one level's network. A vector on it has `size` entries."""
 
@@ -51,16 +62,19 @@ class Form(ABC):
     arguments: tuple[object, ...]
 
     @abstractmethod
-    def zeros(self) -> Array: ...
+    def zeros(self, dtype: DTypeLike | None = None) -> Array:
+        """A vector, by default in the network's precision."""
 
     @abstractmethod
     def fill_ghosts(self, vector: Array) -> None:
         """Collective."""
 
-    def kernel(self, verb: str) -> Callable[..., Any]:
-        """This form's, with the network filled in, and the cuts unless others are named."""
-        run, arguments = getattr(self.team.kernels, f"{self.name}_{verb}"), self.arguments
-        return lambda *first, cuts=self.cuts: run(*first, *arguments, cuts)
+    def schedule(self, stages: int) -> list[Step]:
+        return [Step(stage, True, self.cuts) for stage in range(stages)]
+
+    def kernel(self, verb: str, *first: object) -> Callable[[Array], Any]:
+        """This form's, with all its arguments but the cuts."""
+        return partial(getattr(self.team.kernels, f"{self.name}_{verb}"), *first, *self.arguments)
 
 
 class Lattice(Form):
@@ -81,8 +95,31 @@ class Lattice(Form):
         self.arguments = *flat, *([1] * missing + self.strides)[:-1], self.ground
         self._halos: dict[DTypeLike, Exchange] = {}
 
-    def zeros(self) -> Array:
-        return self.layout.zeros(self.ground.dtype).ravel()
+    def zeros(self, dtype: DTypeLike | None = None) -> Array:
+        return self.layout.zeros(dtype or self.ground.dtype).ravel()
+
+    def schedule(self, stages: int) -> list[Step]:
+        """A wave, in which each stage lags a plane behind the last and so finds it in the cache.
+
+        The planes at both ends follow, since they wait for ghosts. If other axes have such
+        ghosts, so does every plane.
+        """
+        (first, *_, last), plane = self.cuts.tolist(), self.strides[0]
+        share = partial(self.team.share, unit=_CACHE_LINE)
+        joined = any(split.periodic or len(split.active) > 1 for split in self.layout.splits[1:])
+        chunk = _CHUNK * self.team.threads
+        if joined or last - first < 2 * (stages * plane + chunk):
+            return super().schedule(stages)
+        steps, lags = [], list(enumerate(range(plane, (stages + 1) * plane, plane)))
+        for front in range(first, last, chunk):
+            for stage, lag in lags:
+                start, stop = max(front - lag, first + lag), min(front + chunk, last) - lag
+                if start < stop:
+                    steps.append(Step(stage, False, share(start, stop)))
+        for stage, lag in lags:
+            steps.append(Step(stage, True, share(first, first + lag)))
+            steps.append(Step(stage, False, share(last - lag, last)))
+        return steps
 
     def fill_ghosts(self, vector: Array) -> None:
         layout, dtype = self.layout, vector.dtype
@@ -110,11 +147,12 @@ class Graph(Form):
         self.team, self.world, self.rows, self.ground = team, world, rows, rows.ground
         self.size, self.entries = len(rows.counts) + len(wanted) + 1, len(rows.links)
         self.cuts = team.share(0, len(rows.counts))
-        self.arguments = np.r_[0, rows.counts.cumsum()], *rows[1:]
+        owners = np.arange(len(rows.counts), dtype=np.int32).repeat(rows.counts // GROUP)
+        self.arguments = np.r_[0, rows.counts.cumsum()], owners, *rows[1:]
         self._scatter = Scatter(world, firsts, wanted)
 
-    def zeros(self) -> Array:
-        return np.zeros(self.size, self.ground.dtype)
+    def zeros(self, dtype: DTypeLike | None = None) -> Array:
+        return np.zeros(self.size, dtype or self.ground.dtype)
 
     def fill_ghosts(self, vector: Array) -> None:
         self._scatter(vector)
@@ -130,6 +168,8 @@ def absent_window(layout: Layout, dtype: DTypeLike) -> Array:
 def finest_lattice(network: Network, dtype: type[np.floating]) -> Lattice:
     """K at the free nodes, in units of its typical entry, and with |q| for q."""
     layout, vectors, survey = network.layout, network.vectors, network.survey
+    if layout.world.max(network.free.size) > np.iinfo(np.int32).max:
+        raise InputError("multigrid cannot number 2³¹ nodes on one rank; use more ranks")
     team, scale = (
         Team(vectors.module(MODULES[np.dtype(dtype)]), vectors.threads),
         1 / survey.typical,

@@ -1,13 +1,15 @@
 """What each level of the aggregation cycle does: given r, `solve` approximates K⁻¹ r."""
 
 import math
+from collections.abc import Callable
+from functools import partial
 from types import ModuleType
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from ....parallel.layout import Array
-from .forms import Form, Graph
+from .forms import Form, Graph, Step
 
 _PARALLEL = 1e-5  # a second direction with less of its energy left is the first one, rounded
 
@@ -29,6 +31,11 @@ class Aggregates(Protocol):
         """Add each aggregate's correction to its nodes."""
 
 
+class _Stage(NamedTuple):
+    source: Array | None  # what it reads at the neighbours
+    run: Callable[[Array], None]
+
+
 class Cycle:
     """Sweeps, a correction from the next level if there is one, and the same sweeps again."""
 
@@ -39,31 +46,38 @@ class Cycle:
         omegas: list[float],
         coarse: tuple[Aggregates, Level] | None,
     ) -> None:
-        self.form, self._inverse, self._omegas, self._coarse = form, inverse, omegas, coarse
-        self._sweep, self.residual = form.kernel("sweep"), form.kernel("residual")
-        self.r, self._e, self._spare = form.zeros(), form.zeros(), form.zeros()
+        self.form, self.coarse, self.r = form, coarse, form.zeros()
+        r, pair, count = self.r, (form.zeros(), form.zeros()), len(omegas)
+        # The sweeps write to the two arrays in turn.
+        sweeps = [
+            _Stage(old, form.kernel("sweep", new, old, r, inverse, omega))
+            for omega, new, old in zip(
+                omegas + omegas, pair * count, pair[::-1] * count, strict=True
+            )
+        ]
+        first = partial(form.team.kernels.first_sweep, pair[0], r, inverse, omegas[0])
+        self._left, self._smoothed, self._e = pair[count % 2], pair[1 - count % 2], pair[1]
+        residual = form.kernel("residual", self._left, self._smoothed, r, 1.0)
+        down = [_Stage(None, first), *sweeps[1:count], _Stage(self._smoothed, residual)]
+        self._down = down, form.schedule(count + bool(coarse))
+        self._up = sweeps[count:], form.schedule(count)
 
     def solve(self) -> Array:
-        form, (first, *others) = self.form, self._omegas
-        form.team.kernels.first_sweep(self._e, self.r, self._inverse, first, form.cuts)
-        self._smooth(others)
-        if self._coarse:
-            self._correct(*self._coarse)
-        self._smooth(self._omegas)
+        self._run(*self._down)
+        if self.coarse:
+            aggregates, level = self.coarse
+            level.r.fill(0)
+            aggregates.restrict(self._left, level.r)
+            aggregates.interpolate(self._smoothed, level.solve())
+        self._run(*self._up)
         return self._e
 
-    def _smooth(self, omegas: list[float]) -> None:
-        for omega in omegas:
-            self.form.fill_ghosts(self._e)
-            self._sweep(self._spare, self._e, self.r, self._inverse, omega)
-            self._e, self._spare = self._spare, self._e
-
-    def _correct(self, aggregates: Aggregates, level: Level) -> None:
-        self.form.fill_ghosts(self._e)
-        self.residual(self._spare, self._e, self.r, 1.0)
-        level.r.fill(0)
-        aggregates.restrict(self._spare, level.r)
-        aggregates.interpolate(self._e, level.solve())
+    def _run(self, stages: list[_Stage], steps: list[Step]) -> None:
+        for stage, needs_ghosts, cuts in steps:
+            source, run = stages[stage]
+            if needs_ghosts and source is not None:
+                self.form.fill_ghosts(source)
+            run(cuts)
 
 
 class Krylov:
@@ -93,7 +107,7 @@ class Krylov:
         """e · r, e · K e and each other · K e. It keeps −K e."""
         form, product = self._cycle.form, self._product
         form.fill_ghosts(e)
-        self._cycle.residual(product, e, self.r, 0.0)
+        form.kernel("residual", product, e, self.r, 0.0)(form.cuts)
         dot = form.team.kernels.dot
         energies = (-dot(each, product, form.cuts) for each in (e, *others))
         return form.world.sum(dot(e, self.r, form.cuts), *energies)
