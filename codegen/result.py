@@ -1,11 +1,13 @@
 """A solution with its summary, fresh from a solver or read from a file."""
 
 import io
+import math
 import os
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from numbers import Real
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple, cast
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -14,10 +16,12 @@ from numpy.typing import ArrayLike, NDArray
 from pfdgen.runtime.errors import InputError
 from pfdgen.runtime.io.formats import list_frames, open_result
 from pfdgen.runtime.io.formats.shared import COORDINATES, FRAMES, Header, flux_names
-from pfdgen.runtime.measure.summary import Summary
+from pfdgen.runtime.measure.summary import Accuracy, Summary
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+_PRINTED = 1e-5  # of a time: what printing it to six digits may lose
 
 
 class Origin(NamedTuple):
@@ -36,14 +40,14 @@ class Result(Summary):
     describes the whole grid. A figure that the summary gives as null is NaN here.
 
     Attributes:
-        x, y: The nodes' coordinates; r and z when axisymmetric.
-        u: `u[i, j]` is the solution at `x[i], y[j]`, and NaN outside the body.
-        flux_x, flux_y: −k grad u at the same nodes; None unless the solve had `flux`.
+        x, y, z: The nodes' coordinates. In a plane `z` is None, and x and y may be r and z.
+        u: `u[i, j, l]` is the solution at `x[i], y[j]` and any `z[l]`, and NaN outside the body.
+        flux_x, flux_y, flux_z: −k grad u at the same nodes; None unless the solve had `flux`.
         name: The problem's name.
         coordinates: "cartesian" or "axisymmetric".
         parameters: The values that were used.
         data: The "shape" and "sha256" of each of the data that were used, by name.
-        grid: The numbers of intervals, (M, N). On a grid of cells, those of the cells, whose
+        grid: The numbers of intervals along each axis. On a grid of cells, those of the cells, whose
             centres are then the nodes.
         unknowns: The size of the linear system.
         method, tol: The iterative method and its tolerance.
@@ -57,7 +61,7 @@ class Result(Summary):
         error: The norms "max", "l2", "rel_l1", "rel_l2" and "rel_max"; None with no exact solution.
         probes: `{"at": (x, y), "u": value, "flux": −k grad u}` for each probe of the spec, with
             its "name" if it has one.
-        outflow: −∫ k ∂u/∂n over "left", "right", "bottom", "top" and each wall.
+        outflow: −∫ k ∂u/∂n over each side and each wall.
         body: Its "volume", the "integral" and "mean" of u, and "min" and "max" with "at" and "u".
         regions: The same for each region, by name.
         surfaces: The "area", "flow", "mean", "min" and "max" of each side and wall that bounds the
@@ -88,12 +92,49 @@ class Result(Summary):
     spec: str = field(repr=False)
     flux_x: NDArray[np.float64] | None = field(default=None, repr=False)
     flux_y: NDArray[np.float64] | None = field(default=None, repr=False)
+    z: NDArray[np.float64] | None = field(default=None, repr=False)
+    flux_z: NDArray[np.float64] | None = field(default=None, repr=False)
     t: NDArray[np.float64] | None = field(default=None, repr=False)
     frames: NDArray[np.float64] | None = field(default=None, repr=False)
 
+    def frame(self, t: float) -> "Result":
+        """The state at one of the times `t`, with its figures. An earlier one has no flux or error.
+
+        Raises:
+            InputError: If there is no frame at that time, to the six digits that are printed.
+        """
+        if self.t is None or self.frames is None or not self.history:
+            cause = "write it as .npz or .pvd" if self.time else "its problem is steady"
+            raise InputError(f"this result has no frames: {cause}")
+        if not (isinstance(t, Real) and math.isfinite(t)):
+            raise InputError(f"time: must be a finite number, not {t!r}")
+        nearest = np.abs(self.t - t).argsort()
+        if not math.isclose(now := float(self.t[n := nearest[0]]), t, rel_tol=_PRINTED):
+            times = " and ".join(f"{each:g}" for each in np.sort(self.t[nearest[:2]]))
+            raise InputError(f"time: there is no frame at t = {t:g}; the nearest: {times}")
+        if n == len(self.t) - 1:
+            return self
+        entry = [each["t"] for each in self.history].index(now)
+        bounds = self.accuracy and cast(
+            Accuracy, {**self.accuracy, **self.accuracy["history"][entry]}
+        )
+        earlier = replace(
+            self.at_moment(self.history[entry]),
+            u=self.frames[n],
+            flux_x=None,
+            flux_y=None,
+            error=None,
+            accuracy=bounds,
+            history=self.history[: entry + 1],
+            t=self.t[: n + 1],
+            frames=self.frames[: n + 1],
+        )
+        ORIGINS[earlier] = ORIGINS.get(self, Origin())
+        return earlier
+
     # Each method imports what it needs, so that loading a result needs no matplotlib or sympy.
 
-    def at(self, x: ArrayLike, y: ArrayLike) -> dict[str, Any]:
+    def at(self, x: ArrayLike, y: ArrayLike, z: ArrayLike | None = None) -> dict[str, Any]:
         """`{"u": value, "flux": −k grad u}`, as a probe there would read. Arrays give arrays.
 
         Raises:
@@ -101,7 +142,7 @@ class Result(Summary):
         """
         from pfdgen.points import read_points
 
-        figures = read_points(self, x, y, strict=True)
+        figures = read_points(self, x, y, *([] if z is None else [z]), strict=True)
         u, *flux = figures.tolist() if figures.ndim == 1 else figures
         return {"u": u, "flux": tuple(flux)}
 
