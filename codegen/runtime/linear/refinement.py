@@ -48,7 +48,7 @@ def typical_flow(network: Network, parts: Sequence[Array]) -> float:
             for rows, *others in (layout.owned, layout.shifted(axis, -1))
         )
         flows = np.abs(network.links[axis][here] * sum(part[here] - part[before] for part in parts))
-        flow += float(flows.sum(where=np.isfinite(flows))) * stride / split.intervals
+        flow += float(flows.sum(where=np.isfinite(flows))) * stride / max(split.intervals, 1)
     return layout.world.sum(flow)[0]
 
 

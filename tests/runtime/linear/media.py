@@ -88,6 +88,7 @@ class Case(NamedTuple):
     film: float = np.inf
     ground: float = 0.0
     threads: int = 1
+    ghost: int = 1
 
 
 class Medium:
@@ -131,12 +132,12 @@ class Medium:
 
     def network(self, build, world):
         """And its load."""
-        layout = lay_out(world, self.case.shape, self.case.periodic, 1)
+        layout = lay_out(world, self.case.shape, self.case.periodic, self.case.ghost)
 
         def window(values):
             array = layout.zeros(values.dtype)
             array[layout.owned] = values[np.ix_(*layout.ranges)]
-            Exchange(layout, layout, values.dtype, 1)(array, array)
+            Exchange(layout, layout, values.dtype, layout.ghost)(array, array)
             return array
 
         nodes = np.flatnonzero(films := window(self.films))
