@@ -47,7 +47,7 @@ class Result(Summary):
         coordinates: "cartesian" or "axisymmetric".
         parameters: The values that were used.
         data: The "shape" and "sha256" of each of the data that were used, by name.
-        grid: The numbers of intervals along each axis. On a grid of cells, those of the cells, whose
+        grid: The intervals along each axis. On a grid of cells, those cells, whose
             centres are then the nodes.
         unknowns: The size of the linear system.
         method, tol: The iterative method and its tolerance.

@@ -20,6 +20,7 @@ _OF_VOLUME = "volume", "integral", "mean", "min", "max"
 
 
 def read_outputs(node: Node, problem: Problem) -> dict[str, sympy.Expr]:
+    _check_names(problem)
     outputs: dict[str, sympy.Expr] = {}
     entries = node.named("{power: -heater.flow}", limits.PARTS)
     for name, entry in entries.items():
@@ -63,8 +64,7 @@ def _scope(entry: Node, problem: Problem, outputs: Iterable[str]) -> Scope:
     return Scope(symbols | ({"t": sympy.Symbol("t", real=True)} if problem.time else {}), refusals)
 
 
-def _list_figures(problem: Problem) -> Counter[str]:
-    """With how many things each may mean."""
+def _check_names(problem: Problem) -> None:
     sides, walls = problem.sides, [wall.name for wall in problem.walls]
     for sheet in problem.sheets:
         if sheet.name.lower() in sides or sheet.name in walls:
@@ -75,10 +75,16 @@ def _list_figures(problem: Problem) -> Counter[str]:
     for piece in (piece for piece in pieces if piece.name.lower() in sides or piece.name in walls):
         cause = f"'{piece.name}' is the name of a side, a wall or a surface already"
         raise SpecError(piece.place, cause, "choose another name")
+
+
+def _list_figures(problem: Problem) -> Counter[str]:
+    """With how many things each may mean."""
+    pieces = (piece for side in problem.sides.values() for piece in side if piece.name)
+    surfaces = (each.name for each in (*problem.walls, *problem.sheets, *pieces))
     of_surface = *_OF_SURFACE, *["total"] * bool(problem.time)
     of_probe = "u", *(f"flux_{axis}" for axis in problem.coordinates)
     kinds = (
-        ({*sides, *walls, *(piece.name for piece in pieces)}, of_surface),
+        ({*problem.sides, *surfaces}, of_surface),
         (["body", *(region.name for region in problem.regions)], _OF_VOLUME),
         ([probe.name for probe in problem.points if probe.name], of_probe),
     )

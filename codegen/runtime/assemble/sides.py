@@ -21,6 +21,9 @@ from .sampler import Sampler
 ROUNDING = 1e-14  # a value this small, beside the largest of its kind, may be a zero
 # Ends of spans and nodes that are this close, relative to the side's length, coincide.
 _CLOSE = 1e-9
+# Held nodes act as a patch that ends 0.3 of a cell beyond the last. So a curved patch also holds a
+# node if it covers this much of its face, and is then of the right size on average.
+_REACHES = 0.3
 TOUCH = 0.02  # of a face: a body that only touches a side leaves up to this much of it inside
 
 
@@ -142,7 +145,10 @@ def _sample_faces(
         given = evaluate(piece.value, parts, share > 0)
         offset = sample.formulas.offsets.get(piece.label, 0.0)
         if piece.kind == "dirichlet":
-            inside = inside & lie_on(sample, piece, owner, [table[POINT] for table in faces])
+            on = lie_on(sample, piece, owner, [table[POINT] for table in faces])
+            if piece.zone and len(faces) > 1 and sample.tracer.oblique(piece.zone):
+                on |= share > _REACHES
+            inside = inside & on
             if sample.model.sheets:
                 # Where a sheet divides a face, its node knows only the value on its own side.
                 divided, points = divided_faces(sample.tracer, normal, side, faces)

@@ -27,6 +27,7 @@ _Conductors = dict[str, list[Piece]]
 
 _ROUNDS, _SETTLED = 30, 1e-7  # of Newton's method, and its last step as a part of u
 _NUDGE = 1e-3  # of u: the rise that shows the slopes of a nonlinear problem
+_NEAR = 0.1  # of u: a move after which the slopes still serve
 _LOOSE = 1e-7  # of a link: what leaves floating conductors that nothing holds, when they rise
 
 
@@ -83,6 +84,7 @@ class FloatingLoop:
         nonlinear, resolve = self.nonlinear, self.assembly.grid.sample.formulas.resolve
         given = ({p.place: p.rate for p in own if p.rate} for own in self._conductors.values())
         rates = np.array([sum(resolve(rate).item() for rate in own.values()) for own in given])
+        near = True
         for rounds in range(_ROUNDS):
             if answer.stop not in CONVERGED or not self._conductors:
                 return answer
@@ -90,13 +92,14 @@ class FloatingLoop:
                 _inflows(self.inner, answer, self._conductors),
                 _size(self.inner, answer),
             )
-            if rounds > 1 or self._slopes is None:  # near the answer, old slopes serve
+            if rounds > 1 or not near or self._slopes is None:  # near the answer, old slopes serve
                 rise = size * (_NUDGE if nonlinear else 1)
                 self._slopes = _slopes(self.inner, self._conductors, inflows, rise, tol, monitor)
                 self._check_held(self._slopes)
             moves = np.linalg.solve(self._slopes, rates - inflows)
             if np.abs(moves).max() <= _SETTLED * size * nonlinear:
                 return answer
+            near = np.abs(moves).max() <= _NEAR * size
             pairs = zip(self._conductors.values(), moves.tolist(), strict=True)
             self.inner = self.inner.raised({p.label: move for own, move in pairs for p in own})
             answer = self.inner.solve(tol, monitor)

@@ -59,7 +59,8 @@ def doubt_figures(
         figures.gaps.get(key, 0) / (1 if f.kind == "flux" else 2) for key, f in listed.items()
     ]
     # Where shapes cut the cells, two grids may agree by chance.
-    erratic = any(field.jumps for field in grid.sample.volume_fields)
+    zones = (piece.zone for piece in grid.model.pieces if piece.zone)
+    erratic = any(field.jumps for field in (*grid.sample.volume_fields, *zones))
 
     def intervals(factor: float) -> tuple[int, ...]:
         return tuple(int(n * factor) for n in own) if max(own) < _TINY else coarsen(own, factor)

@@ -99,6 +99,8 @@ def _own_field(
         return read_point(Nearby(grid, first, 0.0, values, active), point, point)[:-2]
 
     u = sum(answer.parts[1:], answer.parts[0])
+    if network.survey.singular:  # the patch is all of a sealed body
+        u = u - layout.total(u * network.free_volume) / network.total_volume
     return np.array([read(u, point) - read(0 * u, point) for point in probes])
 
 

@@ -120,6 +120,7 @@ def test_cg_takes_the_iterations_of_the_textbook(solve):
             ("variant08", module)
             for module in ("vectors", "points", "lines_single", "lines_double")
         ),
+        *(("cube", module) for module in ("kernels", "aggregates_single", "aggregates_double")),
     ],
 )
 def test_marked_loops_are_vectorised(built, name, module):

@@ -57,12 +57,15 @@ def average_layers(
 
 
 @np.errstate(all="ignore")
-def pass_strips(tracer: Tracer, field: Field, tables: Rows, out: Array) -> None:
+def pass_strips(
+    tracer: Tracer, field: Field, tables: Rows, out: Array, axes: int | None = None
+) -> None:
     """A strip of better material at the edge of a face goes to the next link, which lies in it.
 
-    On its own link it would be a wire that only the poorer material joins to the rest.
+    On its own link it would be a wire that only the poorer material joins to the rest. The
+    axes, or so many of them, take turns, and each passes on what those before it have left.
     """
-    for number, axis in enumerate(tracer.axes):
+    for number, axis in enumerate(tracer.axes[:axes]):
         cuts, table = tracer.cuts(field, number), tables[number]
         if number == field.link_axis or axis.centred or not len(cuts):
             continue
@@ -89,11 +92,14 @@ def pass_strips(tracer: Tracer, field: Field, tables: Rows, out: Array) -> None:
         ]
         k = tracer.formulas.on_grid(field.number, parts)
         average_layers(tracer, field, parts, k)
+        pass_strips(tracer, field, parts, k, number)
         strip, beside = np.split(k.swapaxes(0, number), 2)
         widths = (np.ptp(ends, axis=0) * axis.metric(middles))[: len(strip)]
         moved = np.where((strip > beside) & (beside >= 0), (strip - beside) ** 2 / strip, 0)
         moved = np.nan_to_num(moved.T * widths * (1 - _KEPT), posinf=0).T
         view = out.swapaxes(0, number)
+        entry, row = np.nonzero((giver[alone, None] == boxes) & own)
+        moved[entry] = np.fmin(moved[entry], view[row].clip(0) * (1 - _KEPT))
         for sign, rows in ((-1, giver[alone]), (1, taker[alone])):
             entry, row = np.nonzero((rows[:, None] == boxes) & own)
             np.add.at(view, row, sign * moved[entry])
