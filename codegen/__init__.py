@@ -1,4 +1,4 @@
-"""pfdgen compiles a steady diffusion problem into a fast parallel solver.
+"""pfdgen compiles a diffusion problem, steady or in time, into a fast parallel solver.
 
 The names in `__all__` are the public interface. Every submodule is private.
 """

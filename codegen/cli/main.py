@@ -63,7 +63,7 @@ class _Commands(click.Group):
 @click.group("pfdgen", cls=_Commands, context_settings=_HELP)
 @click.version_option(package_name="pfdgen", message="pfdgen %(version)s")
 def main() -> None:
-    """Compile a steady diffusion problem into a fast MPI + OpenMP solver.
+    """Compile a diffusion problem, steady or in time, into a fast MPI + OpenMP solver.
 
     \b
     Start with:

@@ -54,7 +54,7 @@ class Course(NamedTuple):
 
     def check_room(self, world: World, nodes: int) -> None:
         """Each frame is on the disk twice while the result is written. Collective."""
-        count, complaint = len(self.reports) + len(self.before.get("history", ())), None
+        count, complaint = len(self.reports) + len(self.before.get("history") or ()), None
         if self.frames and self.frames.is_dir():
             needed, free = 16 * nodes * count, shutil.disk_usage(self.frames).free
             if needed > free:

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from pfdgen.runtime.model import locate_side
 from pfdgen.runtime.parallel.layout import Array
-from pfdgen.spec.problem import SIDES, Condition, Problem, Sheet, Wall
+from pfdgen.spec.problem import Condition, Problem, Sheet, Wall
 
 _SAMPLES = 600  # along an axis
 _BISECTIONS = 12  # down to far less than a pixel
@@ -57,7 +57,7 @@ def trace_outline(problem: Problem) -> list[Ring]:
         middle = (near + far) / 2
         within = (problem.wall_at(*middle) == 0) | beyond.any(axis=0)
         near, far = np.where(within, middle, near), np.where(within, far, middle)
-    given = [problem.sides[side][0].kind != "walls" for side in SIDES]
+    given = [pieces[0].kind != "walls" for pieces in problem.sides.values()]
     walls = np.where(beyond[given].any(axis=0), 0, problem.wall_at(*far))
     cuts = np.cumsum([len(curve) for curve in curves])[:-1]
     points = np.clip(near, least, most).T

@@ -15,7 +15,7 @@ from pfdgen.runtime.errors import InputError
 from pfdgen.runtime.model import locate_side
 from pfdgen.runtime.parallel.layout import Array
 from pfdgen.spec.numeric import number_of
-from pfdgen.spec.problem import SIDES, Condition, Formula, Problem, T, X, Y
+from pfdgen.spec.problem import Condition, Formula, Problem, T, X, Y
 from pfdgen.studies.plot.data import draw_data
 from pfdgen.studies.plot.marks import label_point
 from pfdgen.studies.plot.outline import Ring, inner_points, span_of, trace_outline, trace_sheet
@@ -122,10 +122,11 @@ def _draw_conditions(axes: Axes, frame: Frame, problem: Problem, rings: list[Rin
             piece,
             list(_along_side(problem, side, piece)),
         )
-        for side in SIDES
-        for piece in problem.sides[side]
+        for side, pieces in problem.sides.items()
+        for piece in pieces
     ]
-    for number, (label, piece, curves) in enumerate(e for e in edges if e[2] or e[0] not in SIDES):
+    edges = [edge for edge in edges if edge[2] or edge[0] not in problem.sides]
+    for number, (label, piece, curves) in enumerate(edges):
         missing = piece.kind == "walls"
         lines = LineCollection(
             [curve / frame.units for curve in curves],

@@ -7,7 +7,7 @@ import sympy
 from pfdgen.runtime.model import locate_side
 from pfdgen.runtime.printing import extent_text
 from pfdgen.spec.lookups import Dataset
-from pfdgen.spec.problem import COORDINATES, SIDES, Condition, Sheet, X
+from pfdgen.spec.problem import Condition, Sheet, X
 from pfdgen.studies.show.markup import (
     COMMA,
     NOTHING,
@@ -47,7 +47,7 @@ class Statement(Writer):
         yield "equation", self._differential_equation()
         intervals = (
             self.names[axis] + operator("∈") + bracket(join(COMMA, map(self.math, ends)), "[]")
-            for axis, ends in zip(COORDINATES, problem.domain, strict=True)
+            for axis, ends in zip(problem.axes, problem.domain, strict=True)
         )
         yield "domain", join(COMMA, intervals)
         for parameter in (each for each in problem.parameters if not each.spreads):
@@ -85,7 +85,7 @@ class Statement(Writer):
             yield from self._wall_lines(wall, condition)
         for sheet in self.problem.sheets:
             yield from self._sheet_lines(sheet, self.scheme.sheets[sheet.name][-1])
-        if left := [side for side in SIDES if self.scheme.sides[side][0].kind == "walls"]:
+        if left := [side for side in self.scheme.sides if self.scheme.sides[side][0].kind == "walls"]:
             yield "left to the walls", words(", ".join(left))
         for side, conditions in self.scheme.sides.items():
             for condition in conditions if side not in left else ():

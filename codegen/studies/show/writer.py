@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 
 import sympy
 
-from pfdgen.spec.problem import SIDES, Condition, Formula, Problem
+from pfdgen.spec.problem import Condition, Formula, Problem
 from pfdgen.studies.show.markup import (
     TIMES,
     Markup,
@@ -40,7 +40,7 @@ class Writer:
     def math(self, expr: sympy.Basic, more: dict[sympy.Symbol, Markup] | None = None) -> Markup:
         """Data are read just inside a side, but written as on it."""
         if self.problem.data:
-            edges = (Edge.of(side, self.problem) for side in SIDES)
+            edges = (Edge.of(side, self.problem) for side in self.problem.sides)
             expr = expr.xreplace({edge.inside: edge.position for edge in edges})
         return typeset(expr, self.names | (more or {}))
 
