@@ -127,6 +127,38 @@ def test_other_short_bursts_are_not_missed(solve, name, heat):
     assert result.body["integral"] == pytest.approx(heat, rel=3e-4)
 
 
+# Pulses with no jump, some of which are 0 in double precision for nearly all the run.
+SMOOTH = {
+    "decay": ("exp(-1e9 * t)", 1e-9),
+    "halving": ("2^(-1e9 * t)", 1e-9 / math.log(2)),
+    "power": ("sin(3 * t)^n", math.sqrt(2 * math.pi / 2e6) / 3),
+    "turn": ("exp(1e8 * (cos(t - 0.41) - 1))", math.sqrt(2 * math.pi / 1e8)),
+}
+
+
+@pytest.mark.parametrize("name", SMOOTH)
+def test_smooth_pulses_are_not_missed(solve, name):
+    spec = {key: BURSTS[key] for key in ("domain", "initial", "time", "boundary")} | {
+        "parameters": dict.fromkeys(SMOOTH, 0) | {"n": 2e6},
+        "F": " + ".join(f"{key} * {formula}" for key, (formula, _) in SMOOTH.items()),
+    }
+    result = solve(spec, grid=2, parameters={name: 1})
+    assert result.body["integral"] == pytest.approx(SMOOTH[name][1], rel=3e-4)
+
+
+def test_a_u_that_dies_down_leaves_the_range_of_the_solves(solve):
+    spec = SLAB | {"time": {"end": 200, "every": 1}}
+    result = solve(spec, grid=2, parameters={"h": 1e12})
+    assert result.converged
+    assert np.abs(result.u).max() < 1e-150
+
+
+@pytest.mark.parametrize("until", ["abs(far.u - 0.5) < 1e-4", "0.5 < body.max < 0.5001"])
+def test_an_until_that_holds_only_within_a_step_ends_the_run(solve, until):
+    result = solve(SLAB | {"time": {"end": 1, "until": until}}, parameters={"h": 1e12})
+    assert result.probes[0]["u"] == pytest.approx(0.5001, abs=1e-6)
+
+
 def test_until_is_located_within_a_step(solve):
     spec = SLAB | {"time": {"end": "end", "until": "far.u < 0.5 or left.total > 2"}}
     exact = optimize.brentq(lambda t: slab_series(1.0, t)[0] - 0.5, 0.01, 1)
@@ -325,6 +357,57 @@ def test_a_body_at_its_melting_point_has_its_change_of_phase_before_it(solve, fe
     assert f"taken to be {phase}" in result.notes[0]
 
 
+# A solid is melted from a wall that is 1 above its melting point, or by a flux that rises.
+STEFAN = {
+    "domain": SQUARE,
+    "parameters": {"stefan": 0.05, "point": 0, "below": 0},
+    "initial": "point - below",
+    "c": "stefan",
+    "latent": {"at": "point", "heat": 1},
+    "walls": {"hot": {"remove": "x < 0.0137", "type": "dirichlet", "value": "point + 1"}},
+    "time": {"end": 0.1},
+    "boundary": SEALED,
+    "grid": [40, 2],
+}
+
+
+@pytest.mark.parametrize(
+    ("stefan", "point", "below"), [(0.3, 0, 0), (0.05, 0, 0), (0.005, 273, 0.01), (1e-6, 0, 0)]
+)
+def test_a_front_follows_stefans_solution_however_little_heat_is_sensible(
+    solve, stefan, point, below
+):
+    def balance(root):
+        return root * math.exp(root**2) * math.erf(root) - stefan / math.sqrt(math.pi)
+
+    heat = 2 * math.sqrt(0.1 * stefan / math.pi) / math.erf(optimize.brentq(balance, 1e-9, 2))
+    result = solve(STEFAN, parameters={"stefan": stefan, "point": point, "below": below})
+    assert -result.surfaces["hot"]["total"] == pytest.approx(heat, rel=1e-3)
+    assert result.time["balance"] < 1e-8
+
+
+def test_a_front_takes_all_of_a_feed_that_follows_t(solve):
+    fed = {"hot": {"remove": "x < 0.0137", "type": "neumann", "value": "1 + 60 * t"}}
+    result = solve(STEFAN | {"walls": fed}, grid=(20, 2))
+    assert -result.surfaces["hot"]["total"] == pytest.approx(0.4, rel=5e-4)
+
+
+@pytest.mark.parametrize("wet", [0, 0.31])
+def test_a_k_that_vanishes_with_u_lets_a_wave_into_a_dry_body(solve, wet):
+    """u = max(wet + t − x, 0)."""
+    spec = {
+        "domain": SQUARE,
+        "parameters": {"wet": 0},
+        "k": "u",
+        "initial": "max(wet - x, 0)",
+        "time": {"end": 0.3},
+        "boundary": {"left": {"type": "dirichlet", "value": "wet + t"}, **SEALED},
+    }
+    result = solve(spec, grid=(40, 2), parameters={"wet": wet})
+    assert result.u[:, 0] == pytest.approx(np.maximum(wet + 0.3 - result.x, 0), abs=0.015)
+    assert result.body["integral"] == pytest.approx((wet + 0.3) ** 2 / 2, rel=0.01)
+
+
 def test_a_run_starts_from_the_steady_state_before_a_switch(solve):
     spec = {
         "domain": SQUARE,
@@ -412,6 +495,7 @@ def test_a_run_that_cannot_go_on_ends_with_its_time_its_cause_and_its_history(so
     ("options", "complaint"),
     [
         ({"parameters": {"c0": -1}}, "c: is negative"),
+        ({"parameters": {"c0": 0}}, "c is 0 all over the body"),
         ({"parameters": {"end": -1}}, "the end must come after the start"),
         ({"parameters": {"end": 1e9}}, "frames"),
         ({"parameters": {"end": 2e4}, "grid": 3000}, "frames need"),

@@ -57,6 +57,14 @@ def test_an_archive_holds_plain_arrays_of_the_times_and_frames(solve, tmp_path):
         np.testing.assert_array_equal(stored["frames"][-1], stored["u"])
 
 
+def test_a_run_goes_on_from_any_frame_of_a_series(solve, tmp_path):
+    whole = solve(PLATE, output=tmp_path / "plate.pvd")
+    rest = solve(PLATE, start=tmp_path / "plate_0001.vti")
+    assert rest.t.tolist() == [0.15, 0.2]
+    assert rest.frames == pytest.approx(whole.frames[2:], abs=1e-3, nan_ok=True)
+    assert rest.outputs["lost"] == pytest.approx(whole.outputs["lost"], rel=1e-3)
+
+
 def test_each_file_of_a_series_is_a_result_at_its_own_time(solve, tmp_path):
     from vtk import vtkXMLImageDataReader
 

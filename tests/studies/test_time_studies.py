@@ -28,6 +28,7 @@ c: 2 + x
 u: exp(-decay * t) * (1 + x + wave * sin(2*x + y)) + t
 time: {end: 1, every: 0.25}
 boundary: {left: dirichlet, others: robin}
+regions: {half: {where: x < 0.5}}
 probes: {middle: [0.5, 0.5]}
 outputs: {twice: 2 * middle.u}
 """
@@ -154,11 +155,11 @@ def test_the_last_state_has_the_exact_solution_of_the_end(result):
 
 def test_the_histories_of_a_result_and_of_its_table(result, folder):
     for history in history_of(result), read_history(folder / "run.csv"):
-        assert ([*history.u], [*history.outputs]) == (["middle", "mean"], ["twice"])
+        assert ([*history.u], [*history.outputs]) == (["middle", "mean", "mean in half"], ["twice"])
         wanted = exact(0.5, 0.5, np.array(history.t))
         np.testing.assert_allclose(history.u["middle"], wanted, atol=3e-3)
         assert history.flows["top"][-1] == pytest.approx(result.outflow["top"])
-    middle, _ = result.plot(Figure().add_subplot(), history=True).lines
+    middle, *_ = result.plot(Figure().add_subplot(), history=True).lines
     assert [*middle.get_xdata()] == [0.25, 0.5, 0.75, 1]
     command("plot", folder / "run.csv", "-o", folder / "history.svg")
     assert "outflow" in (folder / "history.svg").read_text()

@@ -59,7 +59,7 @@ def read_history(path: Path) -> History:
     def ending(suffix: str) -> dict[str, Sequence[float]]:
         return {n.removesuffix(suffix): each for n, each in columns.items() if n.endswith(suffix)}
 
-    regions = (name for name in ending(".volume") if name != "body")
+    regions = (name for name in ending(".integral") if name != "body")
     parts = {"mean": "body"} | {f"mean in {name}": name for name in regions}
     means = {label: each for label, name in parts.items() if (each := columns.get(f"{name}.mean"))}
     outputs = {name: each for name, each in columns.items() if "." not in name}
