@@ -5,7 +5,6 @@ import json
 import math
 import sys
 from importlib.util import find_spec
-from collections.abc import Iterator
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -35,11 +34,10 @@ _RACES = (
     ("nonlinear", "py-pde", 257, "euler", 0.99),
     ("nonlinear", "FiPy", 129, "pcg-2", 50),
 )
-# Our settings, in series of rising cost. Beyond these grids, a ladder is always the quicker.
-_SERIES = (
-    *([f"--grid={n} --step-tol={tol}" for tol in (1e-3, 1e-4, 1e-6)] for n in (32, 64, 128)),
-    [f"--accuracy={accuracy}" for accuracy in (1e-2, 1e-3, 1e-4, 1e-5, 1e-6)],
-)
+# Our settings, in series of rising cost.
+_TOLS = 1e-3, 1e-4, 1e-5, 1e-6
+_GRIDS = [[f"--grid={n} --step-tol={tol}" for tol in _TOLS] for n in (32, 64, 128, 256)]
+_LADDERS = [f"--accuracy={accuracy}" for accuracy in (1e-2, 1e-3, 1e-4, 1e-5)]
 _FINE = 96, 192  # the grids from which a centre with no closed form is extrapolated
 _TERMS = 10  # of the series: the next is below 1e-90
 
@@ -64,7 +62,7 @@ def time(shop: Workshop) -> Rows:
         error = abs(theirs.centre - (truth := _truth(shop, case)))
         timed = {
             setting: min(_solve(shop, case, setting) for _ in range(shop.repeats))
-            for setting in [*_sufficient(shop, case, error)] or [_SERIES[-1][-1]]
+            for setting in _sufficient(shop, case, error)
         }
         ours = timed[setting := min(timed, key=timed.__getitem__)]
         reached = abs(ours.centre - truth)
@@ -100,13 +98,17 @@ def _truth(shop: Workshop, case: str) -> float:
     return fine + (fine - coarse) / 3
 
 
-def _sufficient(shop: Workshop, case: str, error: float) -> Iterator[str]:
-    """The first of each series that meets the error, if the next one does too.
+def _sufficient(shop: Workshop, case: str, error: float) -> list[str]:
+    """The first grid and the first ladder that meet the error, if the next tighter one does too.
 
     So we gain nothing where the errors of space and time cancel by chance, although a peer may.
     """
-    for series in _SERIES:
-        for pair in pairwise(series):
-            if all(abs(_centre(shop, case, each) - _truth(shop, case)) <= error for each in pair):
-                yield pair[0]
-                break
+
+    def meets(setting: str) -> bool:
+        return abs(_centre(shop, case, setting) - _truth(shop, case)) <= error
+
+    def first(*series: list[str]) -> str | None:
+        pairs = (pair for each in series for pair in pairwise(each))
+        return next((loose for loose, tight in pairs if meets(loose) and meets(tight)), None)
+
+    return [*filter(None, (first(*_GRIDS), first(_LADDERS)))] or _GRIDS[-1][-1:]
