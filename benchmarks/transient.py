@@ -4,8 +4,8 @@ import functools
 import json
 import math
 import sys
-from importlib.util import find_spec
 from collections.abc import Iterator
+from importlib.util import find_spec
 from itertools import pairwise
 from typing import NamedTuple
 

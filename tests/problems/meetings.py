@@ -93,6 +93,10 @@ def _round_place(point, data):
     return s, offset / s, offset[1] / s, (np.array([0, 1]) - offset[1] * offset / s**2) / s
 
 
+def _centre(rng):
+    return dict(zip(("cx", "cy"), rng.uniform(-0.02, 0.02, 2), strict=True))
+
+
 _FLAT_PROBES = [[INNER, _ALONG], [OUTER, _ALONG]]
 _ROUND_PROBES = [[round(s * f(_TURN), 6) for f in (math.cos, math.sin)] for s in (INNER, OUTER)]
 _SEALED = {"bottom": "neumann", "top": "neumann"}
@@ -122,7 +126,7 @@ SHAPES = {
         _spec(_RING_S, f"(y - cy)/{_RING_S}", _ROUND_PROBES, {"cx": 0, "cy": 0},
               domain={"x": [-1, 1], "y": [-1, 1]}, walls=_walls(_RING_S)),
         1, 2 * math.pi, _round_modes(1), _round_place,
-        lambda rng: dict(zip(("cx", "cy"), rng.uniform(-0.02, 0.02, 2), strict=True)),
+        _centre,
     ),
     "ball": Shape(
         _spec(_BALL_S, f"(z - cy)/{_BALL_S}", _ROUND_PROBES, {"cy": 0}, coordinates="axisymmetric",
@@ -133,6 +137,51 @@ SHAPES = {
 }  # fmt: skip
 
 
+def _lifted(place):
+    """The same in space, where nothing changes along z."""
+
+    def lifted(point, data):
+        s, normal, y, along = place(point[:2], data)
+        return s, np.r_[normal, 0], y, np.r_[along, 0]
+
+    return lifted
+
+
+def _sphere_place(point, data):
+    offset = np.subtract(point, (data["cx"], data["cy"], 0))
+    s = np.linalg.norm(offset)
+    return s, offset / s, offset[1] / s, (np.eye(3)[1] - offset[1] * offset / s**2) / s
+
+
+def _pipe_place(point, data):
+    offset, t = np.subtract(point, (data["cx"], data["cy"], point[2])), math.pi * point[2]
+    s = np.linalg.norm(offset)
+    return s, offset / s, math.cos(t), np.array([0, 0, -math.pi * math.sin(t)])
+
+
+_SPHERE_S, _AROUND = "sqrt((x - cx)^2 + (y - cy)^2 + z^2)", {"x": [-1, 1], "y": [-1, 1]}
+SOLIDS = {
+    "plate": Shape(
+        _spec("x", "cos(pi*y)", [[*at, 0.3] for at in _FLAT_PROBES], {}, walls=_walls("x"),
+              domain=dict.fromkeys("xyz", (0, 1)), boundary={"others": "insulated"}),
+        0, 1, _flat_modes(math.pi), _lifted(_flat_place), lambda rng: {},
+    ),
+    "pipe": Shape(
+        _spec(_RING_S, "cos(pi*z)", [[*at, _ALONG] for at in _ROUND_PROBES], {"cx": 0, "cy": 0},
+              domain=_AROUND | {"z": [0, 1]}, walls=_walls(_RING_S),
+              boundary={"others": "insulated"}),
+        1, 2 * math.pi, _tube_modes, _pipe_place, _centre,
+    ),
+    "sphere": Shape(
+        _spec(_SPHERE_S, f"(y - cy)/{_SPHERE_S}",
+              [[round(0.8 * x, 6), y, round(0.6 * x, 6)] for x, y in _ROUND_PROBES],
+              {"cx": 0, "cy": 0}, domain=_AROUND | {"z": [-1, 1]}, walls=_walls(_SPHERE_S)),
+        2, 4 * math.pi, _round_modes(2), _sphere_place, _centre,
+    ),
+}  # fmt: skip
+_EVERY = SHAPES | SOLIDS
+
+
 class Meeting(NamedTuple):
     shape: str
     parameters: dict
@@ -140,14 +189,17 @@ class Meeting(NamedTuple):
 
     @property
     def spec(self):
-        return SHAPES[self.shape].spec
+        return _EVERY[self.shape].spec
 
 
-def draw_meeting(seed):
+def draw_meeting(seed, shapes=SHAPES, cells=160):
     rng = np.random.default_rng(seed)
-    name = [*SHAPES][seed % len(SHAPES)]
-    shape, grid = SHAPES[name], tuple(rng.integers(150, 171, 2).tolist())
-    data, cell = shape.draw(rng), np.ptp(next(iter(shape.spec["domain"].values()))) / 160
+    name = [*shapes][seed % len(shapes)]
+    shape, spread = shapes[name], cells // 16
+    grid = tuple(
+        rng.integers(cells - spread, cells + spread + 1, len(shape.spec["domain"])).tolist()
+    )
+    data, cell = shape.draw(rng), np.ptp(next(iter(shape.spec["domain"].values()))) / cells
     spots = [shape.place(point, data)[0] for point in shape.spec["probes"]]
 
     def gap():
@@ -236,7 +288,7 @@ def _plain_modes(power):
 
 def solve_exactly(meeting):
     """The figures, under the keys of `list_figures`."""
-    shape, data, figures = SHAPES[meeting.shape], meeting.parameters, {}
+    shape, data, figures = _EVERY[meeting.shape], meeting.parameters, {}
     main = _Profile(data, *_plain_modes(shape.power), (data["u_in"], data["u_out"]))
     wave = _Profile(
         data, shape.modes, lambda _, s: np.zeros((2, *np.shape(s))), (data["v_in"], data["v_out"])
@@ -244,7 +296,7 @@ def solve_exactly(meeting):
     for point in shape.spec["probes"]:
         s, normal, y, along = shape.place(point, data)
         (u, flow, k), (v, extra, _) = main.at(s), wave.at(s)
-        name = f"({point[0]:.12g}, {point[1]:.12g})"
+        name = f"({', '.join(f'{t:.12g}' for t in point)})"
         figures[f"u{name}"] = u + v * y
         fluxes = -(flow + extra * y) * normal - k * v * along
         figures |= {f"flux{name}[{axis}]": flux for axis, flux in enumerate(fluxes)}
@@ -267,7 +319,7 @@ def solve_exactly(meeting):
 def scales_of(meeting, figures):
     """What each figure's error is measured against: the range of u, or a flow or flux itself."""
     flow = max(abs(value) for key, value in figures.items() if key.startswith("outflow"))
-    shape, fluxes = SHAPES[meeting.shape], {}
+    shape, fluxes = _EVERY[meeting.shape], {}
     typical = flow / (shape.area * OUTER**shape.power)
     for key, value in figures.items():
         fluxes[key[:-3]] = math.hypot(fluxes.get(key[:-3], 0), value)

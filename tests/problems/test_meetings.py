@@ -9,7 +9,17 @@ from collections import Counter
 
 import numpy as np
 import pytest
-from meetings import INNER, LAYERS, OUTER, SHAPES, Meeting, draw_meeting, scales_of, solve_exactly
+from meetings import (
+    INNER,
+    LAYERS,
+    OUTER,
+    SHAPES,
+    SOLIDS,
+    Meeting,
+    draw_meeting,
+    scales_of,
+    solve_exactly,
+)
 from scipy import special
 from shared_specs import SIDES
 
@@ -225,11 +235,20 @@ def test_ranks_read_the_same_figures(solve, solve_on):
             np.testing.assert_allclose(shared.flux_x, alone.flux_x, atol=1e-7)
 
 
+def test_a_barrier_near_a_wall_is_no_wire(solve):
+    barrier = {"b0": 0.282, "b1": 0.2833, "k_b": 9e-4, "s_in": 0.2469, "h_in": 471}
+    data = layered("ring", **barrier).parameters
+    meeting = Meeting("sphere", data, (46, 50, 49))
+    result = solve(meeting.spec, parameters=data, grid=meeting.grid)
+    assert errors(meeting, result)["outflow.inner"] < 0.01
+
+
 @pytest.mark.slow
-def test_generated_figures_are_right_or_have_a_note(solve):
-    counts, silent = Counter(), {}
-    for seed in SEEDS:
-        meeting = draw_meeting(seed)
+@pytest.mark.parametrize(("shapes", "cells"), [(SHAPES, 160), (SOLIDS, 32)], ids=["plane", "space"])
+def test_generated_figures_are_right_or_have_a_note(solve, shapes, cells):
+    counts, silent, seeds = Counter(), {}, SEEDS[: len(SEEDS) // (1 if cells > 99 else 2)]
+    for seed in seeds:
+        meeting = draw_meeting(seed, shapes, cells)
         result = solve(meeting.spec, parameters=meeting.parameters, grid=meeting.grid)
         found = errors(meeting, result)
         wrong = {key: error for key, error in found.items() if not error <= 0.02}
@@ -237,9 +256,9 @@ def test_generated_figures_are_right_or_have_a_note(solve):
         counts.update(figures=len(found), wrong=len(wrong), noted=noted, right=not wrong)
         counts.update(needless=noted and max(found.values()) < 0.005)
         silent |= {(seed, key): error for key, error in wrong.items() if not noted}
-    print(f"\n{len(SEEDS)} problems: {dict(counts)}\nwrong with no note: {silent}")
+    print(f"\n{len(seeds)} problems: {dict(counts)}\nwrong with no note: {silent}")
     assert not silent
-    assert counts["wrong"] < 0.2 * counts["figures"] and counts["needless"] < 0.2 * len(SEEDS)
+    assert counts["wrong"] < 0.2 * counts["figures"] and counts["needless"] < 0.2 * len(seeds)
 
 
 @pytest.mark.slow

@@ -9,10 +9,11 @@ from pathlib import Path
 import numpy as np
 import pytest
 import sympy
+from shared_specs import SIDES
 
 from pfdgen.spec import SpecError, read_spec
 from pfdgen.spec.numeric import evaluate
-from pfdgen.spec.problem import SIDES, X, Y
+from pfdgen.spec.problem import X, Y
 from pfdgen.symbolic import derive_scheme, formula_text
 
 SPECS = Path(__file__).parents[2] / "specs"

@@ -12,7 +12,7 @@ from ..sets import distinct
 from .blend import blend_at
 from .buried import Buried, borrow_heat, find_buried
 from .grid import Grid
-from .means.areas import APART, cut_boxes, divide_boxes, find_meetings
+from .means.areas import APART, Parts, cut_boxes, divide_boxes, find_meetings, group_parts
 
 
 def source_terminals(grid: Grid) -> Iterator[Terminals]:
@@ -81,16 +81,19 @@ def _move_parts(grid: Grid) -> Iterator[Terminals]:
         first.append(2 * span[0])
     levels = [level for field in grid.sample.volume_fields for level in field.levels]
     boxes = cut_boxes(tracer, sorted(cutting), levels, tables)
-    box, points, _, volumes = divide_boxes(tracer, boxes, tables)
+    _, points, _, volumes = parts = divide_boxes(tracer, boxes, tables)
     rates, grounds = (grid.sample.formulas.at(field.number, points) * volumes for field in fields)
     moved = ((rates != 0) | (grounds != 0)) & np.isfinite(rates + grounds) & (grounds >= 0)
     moved &= (grid.body.beyond(points) == 0) & ((grounds == 0) | ("q" in model.tabulated))
     if not moved.any():
         return
     # Beside a lone interface, the parts on one side of it go together, from their centre.
-    box, points, volumes = box[moved], points[:, moved], volumes[moved]
+    box, points, _, volumes = parts = Parts(*(each[..., moved] for each in parts))
+    alike, standing = group_parts(tracer, boxes, parts)
+    meets = find_meetings(boxes, first)[box]
+    points = np.where(meets, points[:, standing[alike]], points)
     side = grid.sample.formulas.levels_at(boxes.levels[boxes.first[box]], points) > 0
-    keys = np.where(find_meetings(boxes, first)[box], -1 - np.arange(len(box)), 2 * box + side)
+    keys = np.where(meets, -1 - alike, 2 * box + side)
     group = np.unique(keys, return_inverse=True)[1]
     points = np.array([np.bincount(group, row * volumes) for row in points]) / np.bincount(
         group, volumes

@@ -28,7 +28,7 @@ _WEIGHTS = np.r_[1, 0.5, 0.5, 3 * _GAUSS * _T * (1 - _T)]
 _CELLS = 10  # of data, along a box: finer ones are sampled, since their number grows as its square
 _CALM = 2  # times its bends: a level with a smaller slope may turn within the cell, or the next
 _STEEP = 0.3  # of its largest slope: along an axis with less, a level's area is found badly
-_BATCH = 1 << 13  # cells of space at a time, which bounds the temporaries
+_BATCH = 1 << 14  # about a sixth of the lines that are drawn at a time: they stay in the cache
 
 
 class Lines(NamedTuple):
@@ -98,11 +98,30 @@ def sweep_cells(tracer: Tracer, cells: CutCells, rough: Array | bool = False) ->
         return
     steepest, gentle, rule = find_lie(tracer, cells)
     gentle &= np.logical_not(rough)
-    for axis, sole in product(axes, (True, False)):
-        (chosen,) = np.nonzero(gentle & (steepest == axis) if sole else ~gentle)
-        for some in np.array_split(chosen, len(chosen) // (_BATCH if sole else _BATCH // 4) + 1):
-            lines = draw_lines(tracer, cells.only(some), axis, rule[some])
-            yield Sweep(axis, lines._replace(cell=some[lines.cell]), sole, sole or axis == 0)
+    for axis, (sole, fills) in product(axes, [(True, True), (False, True), (False, False)]):
+        chosen = (gentle == sole) & ((steepest == axis) == fills)
+        yield from (
+            Sweep(axis, n, sole, fills) for n in _batches(tracer, cells, chosen, axis, rule)
+        )
+
+
+def fill_cells(tracer: Tracer, cells: CutCells, axis: int | None) -> Iterator[Lines]:
+    """Lines along an axis. In space each cell takes its steepest, which must be any `axis` given."""
+    if len(cells.bounds) == 2:
+        yield draw_lines(tracer, cells, 1 if axis is None else axis)
+        return
+    steepest, _, rule = find_lie(tracer, cells)
+    for along in range(len(cells.bounds)) if axis is None else [axis]:
+        yield from _batches(tracer, cells, steepest == along, along, rule)
+
+
+def _batches(
+    tracer: Tracer, cells: CutCells, chosen: Array, axis: int, rule: Array
+) -> Iterator[Lines]:
+    (numbers,), work = np.nonzero(chosen), (rule * np.diff(cells.first))[chosen] ** 2
+    for some in np.array_split(numbers, work.sum() // _BATCH + 1) if len(numbers) else ():
+        lines = draw_lines(tracer, cells.only(some), axis, rule[some])
+        yield lines._replace(cell=some[lines.cell])
 
 
 def draw_lines(

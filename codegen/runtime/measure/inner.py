@@ -6,9 +6,8 @@ import numpy as np
 
 from ..assemble.blend import blend_at
 from ..assemble.grid import Grid
-from ..assemble.means.areas import APART, cut_boxes, divide_boxes, find_meetings
+from ..assemble.means.areas import APART, Parts, cut_boxes, divide_boxes, find_meetings, group_parts
 from ..geometry.arrays import points_on, without
-from ..geometry.quadrature import find_lie
 from ..geometry.sheets import in_area
 from ..grid.axis import Axis, edges_of
 from ..parallel.layout import Array
@@ -87,18 +86,19 @@ def _find_parts(grid: Grid, cutting: list[int], spans: tuple[range, ...]) -> tup
     mine = ((index >= 0) & (index < np.c_[[*map(len, spans)]])).all(axis=0)
     if not grid.model.sheets:  # u may jump at one, so that even by itself it counts
         mine &= find_meetings(boxes, [s.start - n for s, n in zip(spans, margins, strict=True)])
-    every, index = boxes.only(np.flatnonzero(mine)), index[:, mine] + grid.layout.ghost
-    steepest = find_lie(tracer, every).steepest if len(spans) > 2 else None
+    boxes, nodes = (
+        boxes.only(np.flatnonzero(mine)),
+        grid.layout.flat(index[:, mine] + grid.layout.ghost),
+    )
     for number, axis in enumerate(grid.axes):
-        boxes, nodes, rule = every, grid.layout.flat(index), None
-        if steepest is not None:  # a box of space gets a few lines, along one axis
-            (own,) = np.nonzero(steepest == number)
-            boxes, nodes, rule = every.only(own), nodes[own], np.ones(len(own), int)
-        box, middles, lengths, volumes = divide_boxes(tracer, boxes, tables, number, rule)
-        kept = _in_body(grid, middles) & (lengths > axis.close / _END)
+        parts = divide_boxes(tracer, boxes, tables, number)
+        parts = Parts(*(each[..., parts.lengths > axis.close / _END] for each in parts))
+        group, standing = group_parts(tracer, boxes, parts)
+        box, middles, lengths = (each[..., standing] for each in parts[:-1])
+        volumes, kept = np.bincount(group, parts.volumes), _in_body(grid, middles)
         kept &= np.isin(box, box[_differs(grid, box, middles)], kind="table")
-        # The lines along one axis integrate. Those along the others only find the extremes.
-        if not (integrates := number == 1 or steepest is not None):
+        # In a plane the lines along one axis integrate, and the others only find the extremes.
+        if not (integrates := number == 1 or len(spans) > 2):
             kept &= lengths < np.diff(boxes.bounds[number], axis=0)[0, box]
         points = middles[:, kept, None].repeat(len(_PLACES), axis=2)
         points[number] += np.outer(lengths[kept], _PLACES)

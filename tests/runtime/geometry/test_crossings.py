@@ -6,8 +6,10 @@ import numpy as np
 import pytest
 from cut_shapes import CENTRE, TRIANGLE_AREA, sampler, unit_axis
 
+from pfdgen.runtime.geometry.cells import find_cut_cells
 from pfdgen.runtime.geometry.crossings import cut_segments, order_crossings
-from pfdgen.runtime.geometry.quadrature import draw_lines, find_cut_cells, find_inclusions
+from pfdgen.runtime.geometry.extrema import find_inclusions
+from pfdgen.runtime.geometry.quadrature import draw_lines
 
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")  # callers set np.errstate
 

@@ -5,16 +5,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...geometry.arrays import Rows
+from ...geometry.arrays import Rows, norm
 from ...geometry.cells import CutCells, find_cut_cells
 from ...geometry.crossings import Tracer
-from ...geometry.quadrature import draw_lines
+from ...geometry.quadrature import fill_cells
 from ...grid.axis import edges_of
 from ...model import Field
 from ...parallel.layout import Array
 from ...sets import among
 
 APART = 3  # boxes. Beyond them, the mean between two interfaces is right to 1% from the nodes alone
+_SIGNS = 32  # levels in one box that tell its parts apart
 
 
 class Parts(NamedTuple):
@@ -58,15 +59,33 @@ def find_meetings(boxes: CutCells, first: list[int]) -> Array:
 
 
 @np.errstate(all="ignore")
-def divide_boxes(
-    tracer: Tracer, boxes: CutCells, tables: Rows, axis: int = 1, rule: Array | None = None
-) -> Parts:
-    """By lines along an axis, so many to a strip as `rule` says or as the boxes need."""
-    if not boxes.index.size:
-        return Parts(np.empty(0, int), np.empty(boxes.index.shape), np.empty(0), np.empty(0))
-    pieces, _, box, points, width, _ = draw_lines(tracer, boxes, axis, rule)
-    sizes = pieces.lengths * width * tracer.axes[0].metric(points[0])
-    return Parts(box, points, pieces.lengths, sizes * boxes.scales(tables, box, sizes))
+def divide_boxes(tracer: Tracer, boxes: CutCells, tables: Rows, axis: int | None = None) -> Parts:
+    """By lines along an axis. In space each box has its own, and `axis` only picks among them."""
+    none = np.empty(0)
+    found = [Parts(none.astype(int), np.empty((len(tables), 0)), none, none)]
+    for lines in fill_cells(tracer, boxes, axis) if boxes.index.size else ():
+        pieces, _, box, points, width, _ = lines
+        sizes = pieces.lengths * width * tracer.axes[0].metric(points[0])
+        found.append(Parts(box, points, pieces.lengths, sizes * boxes.scales(tables, box, sizes)))
+    return Parts(*(np.concatenate(each, axis=-1) for each in zip(*found, strict=True)))
+
+
+def group_parts(tracer: Tracer, boxes: CutCells, parts: Parts) -> tuple[Array, Array]:
+    """Each part's group, and the part that stands for each group: the nearest to its centre.
+
+    In space, the many parts of a box that no level separates are one group. In a plane each is.
+    """
+    (box, points, _, volumes), every = parts, np.arange(len(parts.box))
+    if len(points) == 2:
+        return every, every
+    part, levels = boxes.levels_in(box)
+    bits = (np.arange(len(part)) - part.searchsorted(part)) % _SIGNS
+    signs = (tracer.formulas.levels_at(levels, points[:, part]) > 0) << bits
+    keys = (box << _SIGNS + 1) + np.bincount(part, signs, len(box)).astype(int)
+    group = np.unique(keys, return_inverse=True)[1]
+    centres = np.array([np.bincount(group, row * volumes) for row in points])
+    order = np.lexsort((norm(points - (centres / np.bincount(group, volumes))[:, group]), group))
+    return group, order[np.diff(group[order], prepend=-1) > 0]
 
 
 def average_areas(tracer: Tracer, field: Field, tables: Rows, out: Array) -> None:

@@ -95,21 +95,28 @@ class SpaceFaces:
         return found
 
     def find_wires(self, pieces: Array, series: Array) -> Array:
-        """A wire goes on both ways, in the direction along which its level does not bend."""
+        """A wire goes on in the direction along which its level does not bend, and in no other."""
         pieces = pieces[self.values[pieces] > _WIRE * series[self.owner[pieces]]]
         tracer, points = self._tracer, self._points[:, pieces]
         steps, axes = self._steps[:, self.owner[pieces]], np.arange(len(points))
         levels = tracer.nearest(self._oblique, points)
         bends = fit_quadratics(tracer, levels, points, steps / 2, [*axes]).bends
         curvatures, ways = np.linalg.eigh(np.nan_to_num(bends.T, posinf=0, neginf=0))
-        ways = ways[np.arange(len(pieces)), :, np.abs(curvatures).argmin(axis=1)].T
+        ways = np.take_along_axis(ways, np.abs(curvatures).argsort()[:, None], 2).T
         straight = among(levels, [n for n, own in tracer.degrees.items() if not own[self._along]])
-        ways[:, straight] = np.c_[axes == self._along]
+        ways[..., straight] = np.roll(np.eye(len(axes)), -self._along, 0)[..., None]
         low, high = np.transpose(tracer.model.domain)[..., None]
-        found = np.abs(ways[self._along]) > _ACROSS
-        for far in (points + sign * THIN / 2 * steps * ways for sign in (-1, 1)):
-            inside = tracer.in_body(far) & ((low < far) & (far < high)).all(axis=0)
-            found &= ~inside | self._is_better(pieces, far, series)
+
+        def goes_on(way: Array) -> Array:
+            """Both ways, as far as the body does."""
+            found = np.ones(len(pieces), bool)
+            for far in (points + sign * THIN / 2 * steps * way for sign in (-1, 1)):
+                inside = tracer.in_body(far) & ((low < far) & (far < high)).all(axis=0)
+                found &= ~inside | self._is_better(pieces, far, series)
+            return found
+
+        along, one, other = map(goes_on, ways)
+        found = along & ~one & ~other & (np.abs(ways[0, self._along]) > _ACROSS)
         return np.asarray(self.owner[pieces[found]])
 
     def _is_better(self, pieces: Array, points: Array, series: Array) -> Array:

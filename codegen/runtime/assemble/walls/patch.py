@@ -2,7 +2,7 @@
 
 import functools
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple, TypeVar
 
 import numpy as np
@@ -68,6 +68,21 @@ def _join(parts: list[_Points]) -> _Points:
     return type(parts[0])(*(np.concatenate(each, axis=-1) for each in zip(*parts, strict=True)))
 
 
+def _remembered(method: Callable[..., Chords]) -> Callable[..., Chords]:
+    """Another time or iterate asks for the same lines again."""
+
+    @functools.wraps(method)
+    def recall(patch: "BoxPatch", axis: int, *arrays: Rows) -> Chords:
+        if patch.memory is None:
+            return method(patch, axis, *arrays)
+        key = method, axis, *(np.asarray(each).tobytes() for each in arrays)
+        if key not in patch.memory:
+            patch.memory[key] = method(patch, axis, *arrays)
+        return patch.memory[key]
+
+    return recall
+
+
 class BoxPatch:
     """The box at `index` is that of the grid's node at first + index.
 
@@ -87,6 +102,7 @@ class BoxPatch:
             self.boxes.append(axis.open_boxes(span).table)
         self.shape, self.edges = tuple(map(len, self.nodes)), [*map(edges_of, self.boxes)]
         model = walls.model
+        self.memory: dict[object, Chords] | None = {} if model.nonlinear or model.time else None
         fields = [walls.field, *model.coefficients.values(), *model.regions.values()]
         every = [level for field in fields for level in field.levels]
         self.cells = find_cut_cells(
@@ -136,6 +152,7 @@ class BoxPatch:
         """Each place of these boxes' nodes in the window: which box it is, and its index there."""
         return images(self.walls.axes, self.positions, index + np.c_[self.first])
 
+    @_remembered
     def trace(self, axis: int, cells: Array, through: Rows, low: Array, high: Array) -> Chords:
         """Segments on lines through points, each in the boxes of a column of `cells` (or −1)."""
         owners, tracer = np.flatnonzero(cells >= 0), self.walls.tracer
@@ -147,6 +164,7 @@ class BoxPatch:
         middles = place(axis, pieces.middles, *(row[pieces.segment] for row in across))
         return self._classify(axis, pieces, crossings, middles)
 
+    @_remembered
     def cross(self, axis: int, cells: Array, index: Array, middle: Array) -> Chords:
         """The same for faces across an axis, of the boxes `index`. In space, lengths are areas."""
         (one, *others), tracer = without(axis, range(len(index))), self.walls.tracer
@@ -168,7 +186,12 @@ class BoxPatch:
     @functools.cached_property
     def quadrature(self) -> tuple[Bulk, Rim, Array]:
         """That on the body and its walls, and whether each cut box has a part outside."""
-        walls, rims, bulks, partial = self.walls, list[Rim](), [], np.zeros(len(self.owner))
+        walls, partial = self.walls, np.zeros(len(self.owner))
+        none, nowhere = self.owner[:0], self.centres[:, :0]
+        bulks, rims = (
+            [Bulk(none, nowhere, partial[:0])],
+            [Rim(none, none, nowhere, nowhere, partial[:0])],
+        )
         ends = np.array(
             [(-first, a.intervals - first) for first, a in zip(self.first, walls.axes, strict=True)]
         )

@@ -38,7 +38,7 @@ def cut_body(sample: Sampler, layout: Layout) -> Body:
     """Collective. Refuses a body that is empty, or whose edge lacks a condition."""
     walls = Walls(sample, sample.tracer.axes)
     body = CutBody(BoxPatch(walls, [*map(layout.positions, layout.axes)]), layout)
-    if not (sample.model.nonlinear or sample.model.time):  # it is large, and then not needed again
+    if body.patch.memory is None:  # it is large, and then not needed again
         del body.patch
     return body
 
