@@ -85,7 +85,9 @@ class Statement(Writer):
             yield from self._wall_lines(wall, condition)
         for sheet in self.problem.sheets:
             yield from self._sheet_lines(sheet, self.scheme.sheets[sheet.name][-1])
-        if left := [side for side in self.scheme.sides if self.scheme.sides[side][0].kind == "walls"]:
+        if left := [
+            side for side in self.scheme.sides if self.scheme.sides[side][0].kind == "walls"
+        ]:
             yield "left to the walls", words(", ".join(left))
         for side, conditions in self.scheme.sides.items():
             for condition in conditions if side not in left else ():
