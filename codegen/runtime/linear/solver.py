@@ -48,7 +48,7 @@ def _cg(precondition: Callable[[Network], Preconditioner]) -> Callable[[Network]
 
 
 RECIPES = {
-    "multigrid": Recipe(_cg(prepare_multigrid), 64, 100, plane_ghost=GHOST, max_iter=10**4),
+    "multigrid": Recipe(_cg(prepare_multigrid), 64, 104, plane_ghost=GHOST, max_iter=10**4),
     "cg": Recipe(_cg(partial(Diagonal, scaled=False)), 49, 49),
     "cg-jacobi": Recipe(_cg(partial(Diagonal, scaled=True)), 49, 49),
     "cg-ic": Recipe(_cg(IncompleteCholesky), 65, 73),

@@ -12,10 +12,9 @@ from ....parallel.layout import Array
 from ....parallel.world import World
 from .forms import GROUP, Form, Graph, Rows
 
-QUALITY = 5.0  # the worst that is merged
+QUALITY = 10.0  # the worst that is merged. Eight nodes in a line have 9
 MEMBERS = 32  # the resistance inside an aggregate of so many is ignored: it costs their cube
 _ROUNDS = 3  # which leave a sixth of the nodes. Two leave so many that the cycle costs more
-_LATE = 0.8  # of the bound, for joining a pair: that is how the worst aggregates, tendrils, grow
 _BIAS = 1.5  # a later neighbour must be this much better, so that even links give even boxes
 _NEIGHBOURS = 256  # an aggregate chooses among no more
 _SHARED = 2000  # nodes: every rank takes all of a level that has no more
@@ -70,11 +69,11 @@ def _grow(form: Form, strength: Array, bound: float) -> _Members:
     team, labels, chain = form.team, form.zeros(np.int32), form.zeros(np.int32)
     labels.fill(-1)
     team.kernels.single_out(labels, chain, strength, form.cuts)
-    shared, rounds = form.zeros(), np.zeros(form.size, np.uint8)
+    shared, depth, rounds = form.zeros(), form.zeros(), np.zeros(form.size, np.uint8)
     nearby = np.empty((len(form.cuts) - 1, _NEIGHBOURS), np.int64)
-    arrays = labels, chain, strength, shared, rounds, nearby
+    arrays = labels, chain, strength, shared, depth, rounds, nearby
     for now in range(1, _ROUNDS + 1):
-        form.kernel("pair", *arrays, now, bound, _LATE * bound, _BIAS)(form.cuts)
+        form.kernel("pair", *arrays, now, bound, _BIAS)(form.cuts)
     members = _Members(labels, rounds, chain, np.flatnonzero(strength > 0))
     team.kernels.number(*members, team.share(0, len(members.roots)))
     return members
