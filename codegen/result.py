@@ -41,13 +41,13 @@ class Result(Summary):
 
     Attributes:
         x, y, z: The nodes' coordinates. In a plane `z` is None, and x and y may be r and z.
-        u: `u[i, j, l]` is the solution at `x[i], y[j]` and any `z[l]`, and NaN outside the body.
+        u: `u[i, j, l]` is the solution at `x[i], y[j]`, any `z[l]`; NaN outside the body.
         flux_x, flux_y, flux_z: −k grad u at the same nodes; None unless the solve had `flux`.
         name: The problem's name.
         coordinates: "cartesian" or "axisymmetric".
         parameters: The values that were used.
         data: The "shape" and "sha256" of each of the data that were used, by name.
-        grid: The numbers of intervals along each axis. On a grid of cells, those of the cells, whose
+        grid: The intervals along each axis. On a grid of cells, those cells, whose
             centres are then the nodes.
         unknowns: The size of the linear system.
         method, tol: The iterative method and its tolerance.
@@ -169,6 +169,11 @@ class Result(Summary):
 
 # No field of a result, since it holds only in this process: a copy must not carry it elsewhere.
 ORIGINS: WeakKeyDictionary[Result, Origin] = WeakKeyDictionary()
+
+
+def list_nodes(result: Result) -> list[NDArray[np.float64]]:
+    """Their coordinates along each axis."""
+    return [each for each in (result.x, result.y, result.z) if each is not None]
 
 
 def is_block(result: Result) -> bool:

@@ -21,6 +21,9 @@ from .sampler import Sampler
 ROUNDING = 1e-14  # a value this small, beside the largest of its kind, may be a zero
 # Ends of spans and nodes that are this close, relative to the side's length, coincide.
 _CLOSE = 1e-9
+# Held nodes act as a patch that ends 0.3 of a cell beyond the last. So a curved patch also holds a
+# node if it covers this much of its face, and is then of the right size on average.
+_REACHES = 0.3
 TOUCH = 0.02  # of a face: a body that only touches a side leaves up to this much of it inside
 
 
@@ -105,7 +108,7 @@ def _sample_faces(
     columns = np.zeros((7, *map(len, nodes)))
     area, robin, flux, held, value, covered, shares = columns
     area += math.prod(np.ix_(*(table[WEIGHT] for table in faces)))
-    has_width, area[...] = area > 0, area * axes[normal].metric(np.float64(side))
+    has_width, area[...] = area > 0, area * axes[normal].metric(np.array(side))
     for table, axis, n in zip(faces, lines, nodes, strict=True):
         table[POINT] = axis.nodes[n]
 
@@ -130,7 +133,7 @@ def _sample_faces(
             share *= body.cover(sample, piece, owner, nodes, faces)
             inside = share > (TOUCH if sample.model.body else 0)
         elif piece.span or sample.model.body:  # in a plane, the part of a face is an interval
-            (whole,), parts = faces, [part := faces[0].clip(*span)]
+            (whole,), parts = faces, [part := faces[0].clip(span[0], span[1])]
             low, high = body.length_along(normal, end, part[LOW : HIGH + 1])
             share = (high - low) / np.where(has_width, whole[HIGH] - whole[LOW], 1)
             inside = has_width & (high - low >= TOUCH * (part[HIGH] - part[LOW]))
@@ -142,7 +145,10 @@ def _sample_faces(
         given = evaluate(piece.value, parts, share > 0)
         offset = sample.formulas.offsets.get(piece.label, 0.0)
         if piece.kind == "dirichlet":
-            inside = inside & lie_on(sample, piece, owner, [table[POINT] for table in faces])
+            on = lie_on(sample, piece, owner, [table[POINT] for table in faces])
+            if piece.zone and len(faces) > 1 and sample.tracer.oblique(piece.zone):
+                on |= share > _REACHES
+            inside = inside & on
             if sample.model.sheets:
                 # Where a sheet divides a face, its node knows only the value on its own side.
                 divided, points = divided_faces(sample.tracer, normal, side, faces)
@@ -172,10 +178,9 @@ def lie_on(sample: Sampler, piece: Piece, owner: int, mesh: Rows) -> Array:
     near = [min(_CLOSE * axis.length, np.diff(axis.nodes).min() / 2) for axis in lines]
     if piece.zone:
         around = product(*((at - step, at + step) for at, step in zip(mesh, near, strict=True)))
-        meshes = (points_on(normal, side, *map(Axis.inset, lines, each)) for each in around)
-        return np.any(
-            [sample.tracer.on_mesh(piece.zone.number, m) for m in meshes], (0, 1 + normal)
-        )
+        meshes = (points_on(normal, np.array(side), *map(Axis.inset, lines, n)) for n in around)
+        found = [sample.tracer.on_mesh(piece.zone.number, each) for each in meshes]
+        return np.asarray(np.any(found, (0, 1 + normal)))
     start, stop = map(sample.constant, piece.span or ())
     return np.asarray((start - near[0] <= mesh[0]) & (mesh[0] <= stop + near[0]))
 
