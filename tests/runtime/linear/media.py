@@ -43,6 +43,12 @@ def layers(shape):
     return np.broadcast_to(k[: shape[2]], shape)
 
 
+def fibres(shape):
+    """Lines of single nodes, which reach the films."""
+    _, j, k = np.indices(shape)
+    return np.where((j % 5 == 0) & (k % 7 == 0), 1e4, 1.0)
+
+
 def baffle(shape):
     """An oblique wall, so thin that the nodes on its two sides touch at their corners."""
     i, j, k = np.indices(shape)
@@ -66,6 +72,7 @@ CONDUCTIVITIES = {
     "hollow": lambda shape: 1.0 * (distance(shape) > 0.3),
     "bead": lambda shape: np.where(distance(shape) > 0.3, 1.0, 1e4),
     "baffle": baffle,
+    "fibres": fibres,
     "pores": pores,
     "tight pores": lambda shape: pores(shape, 0.8),
 }

@@ -50,6 +50,7 @@ CEILINGS = {
     "flat": 10,
     "hollow": 10,
     "baffle": 12,
+    "fibres": 16,
     "log-normal": 14,
     "layers": 17,
     "bead": 17,
@@ -225,7 +226,7 @@ def test_boxes_give_the_network_of_a_grid_with_twice_the_step(bare_build):
         links.fill(1)
     owned = lattice.layout.owned
     lattice.ground.reshape(lattice.layout.shape)[owned] = 0.1
-    coarse, halves = boxes.merge_boxes(lattice, [0, 1, 2])
+    coarse, halves = boxes.merge_boxes(lattice, np.ones(lattice.size), [0, 1, 2])
     block, shape = coarse.layout.owned, coarse.layout.shape
     np.testing.assert_allclose([links[block] for links in coarse.links], 2)
     np.testing.assert_allclose(coarse.ground.reshape(shape)[block], 0.8)

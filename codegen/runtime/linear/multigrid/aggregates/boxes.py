@@ -1,6 +1,7 @@
 """Coarsening a lattice to a lattice, whose nodes are boxes of two along some of the axes."""
 
 import math
+from functools import reduce
 from itertools import accumulate
 from types import ModuleType
 from typing import NamedTuple
@@ -8,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ....parallel.layout import Array, Split, split_at
-from .forms import Lattice, absent_window
+from .forms import ABSENT, Lattice, absent_window
 
 # No axis is halved on which the halves of a box would have a worse quality. Equal links give 3.
 _QUALITY = 7.0
@@ -16,7 +17,7 @@ _QUALITY = 7.0
 # smooth wall are fewer. A thin wall, or the pores of a scan, give several times as many.
 _BROKEN = 3e-4
 # A coarse link or ground is at most this much weaker than its sum, which bounds the correction.
-_SOFTEST = 3.0
+_SOFTEST = 2.0
 
 
 class Boxes(NamedTuple):
@@ -34,6 +35,12 @@ class Boxes(NamedTuple):
 
     def interpolate(self, e: Array, coarse: Array) -> None:
         self.kernels.interpolate_boxes(e, coarse, *self[1:])
+
+
+class _Block(NamedTuple):
+    links: list[Array]
+    ground: Array
+    strength: Array
 
 
 def choose_axes(lattice: Lattice, strength: Array, nodes: float) -> list[int]:
@@ -68,14 +75,14 @@ def _fit_axes(lattice: Lattice, strength: Array, nodes: float, axes: list[int]) 
     return fit
 
 
-def merge_boxes(lattice: Lattice, axes: list[int]) -> tuple[Lattice, Boxes]:
+def merge_boxes(lattice: Lattice, strength: Array, axes: list[int]) -> tuple[Lattice, Boxes]:
     """No box lies on two ranks. Collective."""
     fine, dtype = lattice.layout, lattice.ground.dtype
     splits = (_halve_split(each) if axis in axes else each for axis, each in enumerate(fine.splits))
-    layout, window = fine.with_splits(splits), lattice.ground.reshape(fine.shape)
-    links, ground = [each[fine.owned] for each in lattice.links], window[fine.owned]
-    for axis in axes:
-        links, ground = _halve(links, ground, axis)
+    arrays = *lattice.links, lattice.ground, strength
+    *links, ground, strength = (each.reshape(fine.shape)[fine.owned] for each in arrays)
+    layout = fine.with_splits(splits)
+    links, ground, _ = reduce(_halve, axes, _Block(links, ground, strength))
     grounds = absent_window(layout, dtype)
     grounds[layout.owned] = ground
     coarse = Lattice(lattice.team, layout, [layout.zeros(dtype) for _ in links], grounds)
@@ -106,31 +113,35 @@ def _halve_split(split: Split) -> Split:
 
 
 @np.errstate(all="ignore")
-def _halve(links: list[Array], ground: Array, axis: int) -> tuple[list[Array], Array]:
-    """A pair's centre lies halfway along its inner link, so that much is in series with the rest.
+def _halve(block: _Block, axis: int) -> _Block:
+    """Part of a pair's inner link lies between each node and their centre, by their strengths.
 
-    That applies to the links that lead to it, and to the ground that only one of its nodes has.
+    That is in series with the links that lead to the pair, and with the ground that only one of
+    its nodes has.
     """
 
     def layers(array: Array, start: int, stop: int | None = None, step: int = 1) -> Array:
         return array[(slice(None),) * axis + (slice(start, stop, step),)]
 
-    def add_pairs(array: Array) -> Array:
-        sums = layers(array, 0, step=2).copy()
-        layers(sums, 0, pairs)[...] += layers(array, 1, step=2)
-        return sums
+    def split(array: Array, spare: float = 0) -> tuple[Array, Array]:
+        """The first and second nodes of the pairs."""
+        first, second = layers(array, 0, step=2), layers(array, 1, step=2)
+        if first.shape != second.shape:
+            second = np.concatenate([second, np.full_like(layers(first, 0, 1), spare)], axis)
+        return first, second
 
-    pairs, inner = ground.shape[axis] // 2, layers(links[axis], 1, step=2)
-    outer, merged = layers(links[axis], 0, step=2), layers(ground, 0, step=2).copy()
-    half = np.zeros_like(outer)
-    np.divide(0.5, inner, out=layers(half, 0, pairs), where=inner > 0)
+    (outer, inner), strengths = split(block.links[axis]), split(block.strength)
+    strength = np.add(*strengths)
+    # Half of it for equal strengths. Where a node is missing it is 0, by way of NaN.
+    resistance = 2 / np.where(inner > 0, inner, np.nan)
+    first, second = (np.fmax(resistance * (other / strength) ** 2, 0) for other in strengths[::-1])
     # The pair before the first is another rank's, and is taken to be like it.
-    series = half + np.concatenate([layers(half, 0, 1), layers(half, 0, -1)], axis)
+    series = first + np.concatenate([layers(first, 0, 1), layers(second, 0, -1)], axis)
     along = outer / np.fmin(1 + outer * series, _SOFTEST)
+    links = [along if n == axis else np.add(*split(each)) for n, each in enumerate(block.links)]
 
-    ends = layers(merged, 0, pairs), layers(ground, 1, step=2)
-    common, most = np.maximum(np.minimum(*ends), 0), np.maximum(*ends)
-    excess = most - common
-    weakening = np.fmin(1 + np.maximum(excess, 0) * layers(half, 0, pairs), _SOFTEST)
-    ends[0][...] = 2 * common + excess / weakening
-    return [along if n == axis else add_pairs(each) for n, each in enumerate(links)], merged
+    one, other = split(block.ground, ABSENT)
+    common = np.maximum(np.minimum(one, other), 0)
+    excess = np.maximum(one, other) - common
+    series = np.maximum(excess, 0) * np.where(one > other, first, second)
+    return _Block(links, 2 * common + excess / np.fmin(1 + series, _SOFTEST), strength)

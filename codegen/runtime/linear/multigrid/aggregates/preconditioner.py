@@ -16,7 +16,7 @@ from .pairs import QUALITY, merge_pairs
 _COARSEST = 300  # nodes, whose elimination takes about a millisecond
 _FEWEST_BOXED = 1000  # nodes: one level of pairs takes so many to the coarsest
 # How many, and the lowest eigenvalue that they aim at. A lattice's cost a tenth as much a node.
-_SWEEPS = {"lattice": (4, 0.22), "graph": (2, 0.5)}
+_SWEEPS = {"lattice": (5, 0.22), "graph": (2, 0.5)}
 _SHRINKS = 2.5  # a level that is cycled twice must be this much smaller, or the cost would grow
 _RELAXED = 4  # times the bound on the quality, after a level that pairing could not halve
 
@@ -60,8 +60,8 @@ def _build(form: Form, vectors: ModuleType, boxes: bool, bound: float) -> Cycle:
         return Cycle(form, inverse, omegas, None)
     boxes = boxes and nodes > _FEWEST_BOXED
     if boxes and isinstance(form, Lattice) and (axes := choose_axes(form, strength, nodes)):
+        lattice, halves = merge_boxes(form, strength, axes)
         del strength  # so that the cycle's vectors can have its memory
-        lattice, halves = merge_boxes(form, axes)
         below = _build(lattice, vectors, boxes, bound)
         plain = _is_boxed(below) or not below.coarse
         return Cycle(form, inverse, omegas, (halves, below if plain else Krylov(below)))
