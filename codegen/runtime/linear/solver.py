@@ -31,7 +31,7 @@ class Method(Protocol):
 class Recipe(NamedTuple):
     set_up: Callable[[Network], Method]
     plane_bytes: int  # for each node, at most, with w and r but no table of the network
-    space_bytes: int  # the same with three axes
+    space_bytes: int  # the same with three axes. Multigrid in double precision takes more
     plane_ghost: int = 1
     tol: float = 1e-10
     max_iter: int = 10**7
@@ -48,7 +48,7 @@ def _cg(precondition: Callable[[Network], Preconditioner]) -> Callable[[Network]
 
 
 RECIPES = {
-    "multigrid": Recipe(_cg(prepare_multigrid), 64, 104, plane_ghost=GHOST, max_iter=10**4),
+    "multigrid": Recipe(_cg(prepare_multigrid), 64, 92, plane_ghost=GHOST, max_iter=10**4),
     "cg": Recipe(_cg(partial(Diagonal, scaled=False)), 49, 49),
     "cg-jacobi": Recipe(_cg(partial(Diagonal, scaled=True)), 49, 49),
     "cg-ic": Recipe(_cg(IncompleteCholesky), 65, 73),

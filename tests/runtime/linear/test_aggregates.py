@@ -117,7 +117,7 @@ def test_boxes_join_only_what_is_well_linked(bare_build, medium, halved):
 
 
 def test_pairs_take_over_from_boxes_that_fall_behind(bare_build, monkeypatch):
-    monkeypatch.setattr(boxes, "_QUALITY", 1e12)
+    monkeypatch.setattr(boxes, "_QUALITY", (1e12, 1e12))
     network, b = Medium(Case("graded", (30, 30, 30))).network(bare_build, ALONE)
     assert isinstance(prepare_multigrid(network).cycle.coarse[0], boxes.Boxes)
     monitor = Monitor(ALONE, 200)

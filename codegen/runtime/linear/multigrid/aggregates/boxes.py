@@ -12,9 +12,9 @@ from ....parallel.layout import Array, Split, split_at
 from .forms import ABSENT, Lattice, absent_window
 
 # No axis is halved on which the halves of a box would have a worse quality. Equal links give 3.
-_QUALITY = 7.0
-# Boxes at a wall may be worse, if there are no more for each node than this. The slivers of a
-# smooth wall are fewer. A thin wall, or the pores of a scan, give several times as many.
+# The second is for a box that lacks a node: a wall's slivers are poor, but weigh little.
+_QUALITY = 7.0, 20.0
+# So many of those for each node may be worse still. Wide pores have fewer, and a scan's have more.
 _BROKEN = 3e-4
 # A coarse link or ground is at most this much weaker than its sum, which bounds the correction.
 _SOFTEST = 2.0
@@ -53,22 +53,17 @@ def choose_axes(lattice: Lattice, strength: Array, nodes: float) -> list[int]:
 
 
 def _fit_axes(lattice: Lattice, strength: Array, nodes: float, axes: list[int]) -> list[int]:
-    layout, strides, fit = lattice.layout, lattice.strides, []
+    """Of the axes of these boxes, those across which their halves are well enough linked."""
+    layout, strides, team, fit = lattice.layout, lattice.strides, lattice.team, []
     steps = [1 + (axis in axes) for axis in layout.axes]
-    *leading, along = (
-        np.arange(s.start, s.stop, step) for s, step in zip(layout.owned, steps, strict=True)
-    )
+    *leading, along = map(np.arange, layout.box[::2], layout.box[1::2], steps)
     origins = np.ravel(layout.flat(np.ix_(*leading, along[:1])))
-    rows, cuts = (
-        (origins, len(along), steps[-1]),
-        lattice.team.share(0, len(origins), 1, len(along)),
-    )
+    cuts = team.share(0, len(origins), 1, len(along))
     for axis in axes:
         u, v, *_ = *(strides[other] for other in axes if other != axis), 0, 0
-        arrays = lattice.links[axis].ravel(), strength
-        counts = lattice.team.kernels.judge_boxes(
-            *arrays, *rows, strides[axis], u, v, _QUALITY, cuts
-        )
+        arrays = lattice.links[axis].ravel(), strength, origins
+        box = steps[-1], strides[axis], u, v
+        counts = team.kernels.judge_boxes(*arrays, len(along), *box, *_QUALITY, cuts)
         whole, broken = layout.world.sum(*counts)
         if not whole and broken <= _BROKEN * nodes:
             fit.append(axis)
@@ -90,7 +85,6 @@ def merge_boxes(lattice: Lattice, strength: Array, axes: list[int]) -> tuple[Lat
         if split.nodes > 1:  # else they would join a node to itself
             whole[layout.owned] = block
             coarse.fill_ghosts(whole)
-
     return coarse, _map_rows(lattice, coarse, axes)
 
 

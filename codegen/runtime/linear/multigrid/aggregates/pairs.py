@@ -1,7 +1,8 @@
 """Coarsening any network to a graph, by merging pairs several times over.
 
 The quality of a pair with the strengths s and t and the link C is s t / (s + t) / C: the lower,
-the better the sweeps remove a difference between the two (Napov and Notay 2012).
+the better the sweeps remove a difference between the two (Napov and Notay 2012). Here C is in
+series with the resistances from its ends to the two centres.
 """
 
 from typing import NamedTuple
