@@ -46,19 +46,19 @@ AWKWARD = [
     Case("hollow", SMALL, film=2.0),
 ]
 CEILINGS = {
+    "flat": 9,
+    "baffle": 9,
     "smooth": 10,
-    "flat": 10,
     "hollow": 10,
-    "baffle": 12,
-    "fibres": 16,
-    "log-normal": 14,
-    "layers": 17,
-    "bead": 17,
-    "pores": 18,
-    "graded": 20,
-    "grains": 23,
-    "tight pores": 26,
-    "diamonds": 30,
+    "layers": 10,
+    "log-normal": 13,
+    "fibres": 13,
+    "bead": 14,
+    "tight pores": 14,
+    "pores": 16,
+    "graded": 17,
+    "grains": 18,
+    "diamonds": 21,
 }
 
 
