@@ -46,18 +46,19 @@ AWKWARD = [
     Case("hollow", SMALL, film=2.0),
 ]
 CEILINGS = {
+    "flat": 9,
+    "baffle": 9,
     "smooth": 10,
-    "flat": 10,
     "hollow": 10,
-    "baffle": 12,
-    "log-normal": 14,
-    "layers": 17,
-    "bead": 17,
-    "pores": 18,
-    "graded": 20,
-    "grains": 23,
-    "tight pores": 26,
-    "diamonds": 30,
+    "layers": 10,
+    "log-normal": 13,
+    "fibres": 13,
+    "bead": 14,
+    "tight pores": 14,
+    "pores": 16,
+    "graded": 17,
+    "grains": 18,
+    "diamonds": 21,
 }
 
 
@@ -116,7 +117,7 @@ def test_boxes_join_only_what_is_well_linked(bare_build, medium, halved):
 
 
 def test_pairs_take_over_from_boxes_that_fall_behind(bare_build, monkeypatch):
-    monkeypatch.setattr(boxes, "_QUALITY", 1e12)
+    monkeypatch.setattr(boxes, "_QUALITY", (1e12, 1e12))
     network, b = Medium(Case("graded", (30, 30, 30))).network(bare_build, ALONE)
     assert isinstance(prepare_multigrid(network).cycle.coarse[0], boxes.Boxes)
     monitor = Monitor(ALONE, 200)
@@ -225,7 +226,7 @@ def test_boxes_give_the_network_of_a_grid_with_twice_the_step(bare_build):
         links.fill(1)
     owned = lattice.layout.owned
     lattice.ground.reshape(lattice.layout.shape)[owned] = 0.1
-    coarse, halves = boxes.merge_boxes(lattice, [0, 1, 2])
+    coarse, halves = boxes.merge_boxes(lattice, np.ones(lattice.size), [0, 1, 2])
     block, shape = coarse.layout.owned, coarse.layout.shape
     np.testing.assert_allclose([links[block] for links in coarse.links], 2)
     np.testing.assert_allclose(coarse.ground.reshape(shape)[block], 0.8)

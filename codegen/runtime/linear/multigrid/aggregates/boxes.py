@@ -1,6 +1,7 @@
 """Coarsening a lattice to a lattice, whose nodes are boxes of two along some of the axes."""
 
 import math
+from functools import reduce
 from itertools import accumulate
 from types import ModuleType
 from typing import NamedTuple
@@ -8,15 +9,15 @@ from typing import NamedTuple
 import numpy as np
 
 from ....parallel.layout import Array, Split, split_at
-from .forms import Lattice, absent_window
+from .forms import ABSENT, Lattice, absent_window
 
 # No axis is halved on which the halves of a box would have a worse quality. Equal links give 3.
-_QUALITY = 7.0
-# Boxes at a wall may be worse, if there are no more for each node than this. The slivers of a
-# smooth wall are fewer. A thin wall, or the pores of a scan, give several times as many.
+# The second is for a box that lacks a node: a wall's slivers are poor, but weigh little.
+_QUALITY = 7.0, 20.0
+# So many of those for each node may be worse still. Wide pores have fewer, and a scan's have more.
 _BROKEN = 3e-4
 # A coarse link or ground is at most this much weaker than its sum, which bounds the correction.
-_SOFTEST = 3.0
+_SOFTEST = 2.0
 
 
 class Boxes(NamedTuple):
@@ -36,6 +37,12 @@ class Boxes(NamedTuple):
         self.kernels.interpolate_boxes(e, coarse, *self[1:])
 
 
+class _Block(NamedTuple):
+    links: list[Array]
+    ground: Array
+    strength: Array
+
+
 def choose_axes(lattice: Lattice, strength: Array, nodes: float) -> list[int]:
     """Those along which the sweeps leave a smooth error in all the boxes. Collective."""
     splits = lattice.layout.splits
@@ -46,36 +53,31 @@ def choose_axes(lattice: Lattice, strength: Array, nodes: float) -> list[int]:
 
 
 def _fit_axes(lattice: Lattice, strength: Array, nodes: float, axes: list[int]) -> list[int]:
-    layout, strides, fit = lattice.layout, lattice.strides, []
+    """Of the axes of these boxes, those across which their halves are well enough linked."""
+    layout, strides, team, fit = lattice.layout, lattice.strides, lattice.team, []
     steps = [1 + (axis in axes) for axis in layout.axes]
-    *leading, along = (
-        np.arange(s.start, s.stop, step) for s, step in zip(layout.owned, steps, strict=True)
-    )
+    *leading, along = map(np.arange, layout.box[::2], layout.box[1::2], steps)
     origins = np.ravel(layout.flat(np.ix_(*leading, along[:1])))
-    rows, cuts = (
-        (origins, len(along), steps[-1]),
-        lattice.team.share(0, len(origins), 1, len(along)),
-    )
+    cuts = team.share(0, len(origins), 1, len(along))
     for axis in axes:
         u, v, *_ = *(strides[other] for other in axes if other != axis), 0, 0
-        arrays = lattice.links[axis].ravel(), strength
-        counts = lattice.team.kernels.judge_boxes(
-            *arrays, *rows, strides[axis], u, v, _QUALITY, cuts
-        )
+        arrays = lattice.links[axis].ravel(), strength, origins
+        box = steps[-1], strides[axis], u, v
+        counts = team.kernels.judge_boxes(*arrays, len(along), *box, *_QUALITY, cuts)
         whole, broken = layout.world.sum(*counts)
         if not whole and broken <= _BROKEN * nodes:
             fit.append(axis)
     return fit
 
 
-def merge_boxes(lattice: Lattice, axes: list[int]) -> tuple[Lattice, Boxes]:
+def merge_boxes(lattice: Lattice, strength: Array, axes: list[int]) -> tuple[Lattice, Boxes]:
     """No box lies on two ranks. Collective."""
     fine, dtype = lattice.layout, lattice.ground.dtype
     splits = (_halve_split(each) if axis in axes else each for axis, each in enumerate(fine.splits))
-    layout, window = fine.with_splits(splits), lattice.ground.reshape(fine.shape)
-    links, ground = [each[fine.owned] for each in lattice.links], window[fine.owned]
-    for axis in axes:
-        links, ground = _halve(links, ground, axis)
+    arrays = *lattice.links, lattice.ground, strength
+    *links, ground, strength = (each.reshape(fine.shape)[fine.owned] for each in arrays)
+    layout = fine.with_splits(splits)
+    links, ground, _ = reduce(_halve, axes, _Block(links, ground, strength))
     grounds = absent_window(layout, dtype)
     grounds[layout.owned] = ground
     coarse = Lattice(lattice.team, layout, [layout.zeros(dtype) for _ in links], grounds)
@@ -83,7 +85,6 @@ def merge_boxes(lattice: Lattice, axes: list[int]) -> tuple[Lattice, Boxes]:
         if split.nodes > 1:  # else they would join a node to itself
             whole[layout.owned] = block
             coarse.fill_ghosts(whole)
-
     return coarse, _map_rows(lattice, coarse, axes)
 
 
@@ -106,31 +107,35 @@ def _halve_split(split: Split) -> Split:
 
 
 @np.errstate(all="ignore")
-def _halve(links: list[Array], ground: Array, axis: int) -> tuple[list[Array], Array]:
-    """A pair's centre lies halfway along its inner link, so that much is in series with the rest.
+def _halve(block: _Block, axis: int) -> _Block:
+    """Part of a pair's inner link lies between each node and their centre, by their strengths.
 
-    That applies to the links that lead to it, and to the ground that only one of its nodes has.
+    That is in series with the links that lead to the pair, and with the ground that only one of
+    its nodes has.
     """
 
     def layers(array: Array, start: int, stop: int | None = None, step: int = 1) -> Array:
         return array[(slice(None),) * axis + (slice(start, stop, step),)]
 
-    def add_pairs(array: Array) -> Array:
-        sums = layers(array, 0, step=2).copy()
-        layers(sums, 0, pairs)[...] += layers(array, 1, step=2)
-        return sums
+    def split(array: Array, spare: float = 0) -> tuple[Array, Array]:
+        """The first and second nodes of the pairs."""
+        first, second = layers(array, 0, step=2), layers(array, 1, step=2)
+        if first.shape != second.shape:
+            second = np.concatenate([second, np.full_like(layers(first, 0, 1), spare)], axis)
+        return first, second
 
-    pairs, inner = ground.shape[axis] // 2, layers(links[axis], 1, step=2)
-    outer, merged = layers(links[axis], 0, step=2), layers(ground, 0, step=2).copy()
-    half = np.zeros_like(outer)
-    np.divide(0.5, inner, out=layers(half, 0, pairs), where=inner > 0)
+    (outer, inner), strengths = split(block.links[axis]), split(block.strength)
+    strength = np.add(*strengths)
+    # Half of it for equal strengths. Where a node is missing it is 0, by way of NaN.
+    resistance = 2 / np.where(inner > 0, inner, np.nan)
+    first, second = (np.fmax(resistance * (other / strength) ** 2, 0) for other in strengths[::-1])
     # The pair before the first is another rank's, and is taken to be like it.
-    series = half + np.concatenate([layers(half, 0, 1), layers(half, 0, -1)], axis)
+    series = first + np.concatenate([layers(first, 0, 1), layers(second, 0, -1)], axis)
     along = outer / np.fmin(1 + outer * series, _SOFTEST)
+    links = [along if n == axis else np.add(*split(each)) for n, each in enumerate(block.links)]
 
-    ends = layers(merged, 0, pairs), layers(ground, 1, step=2)
-    common, most = np.maximum(np.minimum(*ends), 0), np.maximum(*ends)
-    excess = most - common
-    weakening = np.fmin(1 + np.maximum(excess, 0) * layers(half, 0, pairs), _SOFTEST)
-    ends[0][...] = 2 * common + excess / weakening
-    return [along if n == axis else add_pairs(each) for n, each in enumerate(links)], merged
+    one, other = split(block.ground, ABSENT)
+    common = np.maximum(np.minimum(one, other), 0)
+    excess = np.maximum(one, other) - common
+    series = np.maximum(excess, 0) * np.where(one > other, first, second)
+    return _Block(links, 2 * common + excess / np.fmin(1 + series, _SOFTEST), strength)
