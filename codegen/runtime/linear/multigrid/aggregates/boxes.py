@@ -1,7 +1,7 @@
 """Coarsening a lattice to a lattice, whose nodes are boxes of two along some of the axes."""
 
 import math
-from functools import reduce
+from functools import partial, reduce
 from itertools import accumulate
 from types import ModuleType
 from typing import NamedTuple
@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ....parallel.layout import Array, Split, split_at
-from .forms import ABSENT, Lattice, absent_window
+from .forms import Lattice, absent_window
 
 # No axis is halved on which the halves of a box would have a worse quality. Equal links give 3.
 # The second is for a box that lacks a node: a wall's slivers are poor, but weigh little.
@@ -35,12 +35,6 @@ class Boxes(NamedTuple):
 
     def interpolate(self, e: Array, coarse: Array) -> None:
         self.kernels.interpolate_boxes(e, coarse, *self[1:])
-
-
-class _Block(NamedTuple):
-    links: list[Array]
-    ground: Array
-    strength: Array
 
 
 def choose_axes(lattice: Lattice, strength: Array, nodes: float) -> list[int]:
@@ -74,10 +68,10 @@ def merge_boxes(lattice: Lattice, strength: Array, axes: list[int]) -> tuple[Lat
     """No box lies on two ranks. Collective."""
     fine, dtype = lattice.layout, lattice.ground.dtype
     splits = (_halve_split(each) if axis in axes else each for axis, each in enumerate(fine.splits))
-    arrays = *lattice.links, lattice.ground, strength
-    *links, ground, strength = (each.reshape(fine.shape)[fine.owned] for each in arrays)
+    windows = [each.reshape(fine.shape) for each in (*lattice.links, lattice.ground, strength)]
+    owned = tuple(slice(None) if axis in axes else span for axis, span in enumerate(fine.owned))
+    *links, ground, _ = (each[owned] for each in reduce(partial(_halve, lattice), axes, windows))
     layout = fine.with_splits(splits)
-    links, ground, _ = reduce(_halve, axes, _Block(links, ground, strength))
     grounds = absent_window(layout, dtype)
     grounds[layout.owned] = ground
     coarse = Lattice(lattice.team, layout, [layout.zeros(dtype) for _ in links], grounds)
@@ -106,36 +100,20 @@ def _halve_split(split: Split) -> Split:
     return split_at(tuple(accumulate(halves, initial=0)), split.periodic)
 
 
-@np.errstate(all="ignore")
-def _halve(block: _Block, axis: int) -> _Block:
-    """Part of a pair's inner link lies between each node and their centre, by their strengths.
-
-    That is in series with the links that lead to the pair, and with the ground that only one of
-    its nodes has.
-    """
-
-    def layers(array: Array, start: int, stop: int | None = None, step: int = 1) -> Array:
-        return array[(slice(None),) * axis + (slice(start, stop, step),)]
-
-    def split(array: Array, spare: float = 0) -> tuple[Array, Array]:
-        """The first and second nodes of the pairs."""
-        first, second = layers(array, 0, step=2), layers(array, 1, step=2)
-        if first.shape != second.shape:
-            second = np.concatenate([second, np.full_like(layers(first, 0, 1), spare)], axis)
-        return first, second
-
-    (outer, inner), strengths = split(block.links[axis]), split(block.strength)
-    strength = np.add(*strengths)
-    # Half of it for equal strengths. Where a node is missing it is 0, by way of NaN.
-    resistance = 2 / np.where(inner > 0, inner, np.nan)
-    first, second = (np.fmax(resistance * (other / strength) ** 2, 0) for other in strengths[::-1])
+def _halve(fine: Lattice, arrays: list[Array], axis: int) -> list[Array]:
+    """The links, ground and strength of the pairs along an axis, which loses its ghosts."""
+    shape, dtype, span = arrays[0].shape, arrays[0].dtype, fine.layout.owned[axis]
+    size, firsts = math.prod(shape[axis + 1 :]), np.arange(span.start, span.stop, 2)
+    stacks = shape[axis] * np.arange(math.prod(shape[:axis]))[:, None]
     # The pair before the first is another rank's, and is taken to be like it.
-    series = first + np.concatenate([layers(first, 0, 1), layers(second, 0, -1)], axis)
-    along = outer / np.fmin(1 + outer * series, _SOFTEST)
-    links = [along if n == axis else np.add(*split(each)) for n, each in enumerate(block.links)]
-
-    one, other = split(block.ground, ABSENT)
-    common = np.maximum(np.minimum(one, other), 0)
-    excess = np.maximum(one, other) - common
-    series = np.maximum(excess, 0) * np.where(one > other, first, second)
-    return _Block(links, 2 * common + excess / np.fmin(1 + series, _SOFTEST), strength)
+    ones, befores = (
+        size * (stacks + each).ravel() for each in (firsts, (firsts - 2).clip(span.start))
+    )
+    layers = ones, np.tile(firsts + 1 < span.stop, len(stacks)).astype(dtype), size
+    halves = [np.empty((*shape[:axis], len(firsts), *shape[axis + 1 :]), dtype) for _ in arrays]
+    kernels, cuts = fine.team.kernels, fine.team.share(0, len(ones), 1, size)
+    along = (each[n].ravel() for each in (halves, arrays) for n in (axis, -2, -1))
+    kernels.halve(*along, _SOFTEST, befores, *layers, cuts)
+    for other in set(fine.layout.axes) - {axis}:
+        kernels.add_layers(halves[other].ravel(), arrays[other].ravel(), *layers, cuts)
+    return halves
