@@ -171,9 +171,9 @@ def test_an_animation_keeps_its_colour_bar(result, folder):
     with Image.open(folder / "run.gif") as gif:
         frames = [np.array(each.convert("L"), int) for each in ImageSequence.Iterator(gif)]
     assert len(frames) == 4
-    changed = (np.abs(frames[0] - frames[-1]) > 100)[len(frames[0]) // 4 :]
+    changed = (frames[0] != frames[-1])[len(frames[0]) // 4 :]
     third = changed.shape[1] // 3  # the first map's bar, with its numbers, ends it
-    assert not changed[:, third * 4 // 5 : third].any()
+    assert not changed[:, third * 5 // 6 : third].any()
     assert np.abs(frames[0] - frames[-1])[:, : third * 4 // 5].mean() > 1
 
 

@@ -42,14 +42,22 @@ def write_animation(result: Result, view: View, path: Path) -> None:
     elif not view.range:
         curves = [profile_values(read_profile(result.frame(t), view.along), view) for t in times]
         view = replace(view, range=limits_of(np.concatenate(curves)))
+    palette = None
     for t in with_progress(times, "t = {:g}".format):
         figure = state_figure(result.frame(t), view, limits)
         for axes, heights in zip((a for a in figure.axes if a.name == "3d"), limits, strict=False):
             axes.set(zlim=heights)
         figure.savefig(buffer := io.BytesIO(), format="png", dpi=_DPI)
-        images.append(Image.open(buffer).convert("RGB").quantize())
+        image = Image.open(buffer).convert("RGB")
+        palette = palette or _palette(image)
+        images.append(image.quantize(palette=palette, dither=Image.Dither.NONE))
     duration = min(max(_LENGTH // len(images), _BRIEFEST), _LONGEST)
     with replacing(path) as file:
         images[0].save(
             file, "GIF", save_all=True, append_images=images[1:], duration=duration, loop=0
         )
+
+
+def _palette(first: Image.Image) -> Image.Image:
+    """It covers all the colours, however rare: those of the bars are the later frames' too."""
+    return first.quantize(method=Image.Quantize.MAXCOVERAGE)

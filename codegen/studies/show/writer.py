@@ -31,7 +31,7 @@ class Writer:
         self.isotropic = len({k.expr for k in scheme.k}) == 1
         self.names = {symbol: name(text) for symbol, text in user_names(self.problem).items()}
         self.names[SPREAD] = name("Δu")
-        for step, axis in zip(STEPS, self.problem.coordinates, strict=True):
+        for step, axis in zip(STEPS, self.problem.coordinates, strict=False):
             text = f"h{axis}"
             while any(parameter.name == text for parameter in self.problem.parameters):
                 text += "_"

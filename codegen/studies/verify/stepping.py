@@ -94,7 +94,8 @@ def verify_steps(problem: Problem, job: Job, reached: Result, min_order: float) 
         result = solve_to_result(folder, replace(job, step=(dt := (end - start) / count)))
         if not result.converged:
             return judged("not-converged", f"Steps of {dt:g} did not converge ({result.stop}).")
-        norms, before = change_between(last, result) if last else {}, rows[-1].norms if rows else {}
+        norms: dict[str, float] = change_between(last, result) if last else {}
+        before = rows[-1].norms if rows else {}
         orders = {key: order_of_errors((2, 1), (before[key], norms[key])) for key in before}
         rows.append(Run(dt, count, norms, orders))
         last = result

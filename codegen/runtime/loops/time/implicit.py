@@ -20,9 +20,7 @@ _STALE = 1.5  # the factor by which the ground may change before the method is s
 # How far a solve reduces the residual of its guess, at least. Multigrid's last step shows the error
 # that is left in u, but a box that is melting has a large error in its heat for a small one in u.
 _BLIND, _SHOWN, _MELTING = 1e-7, 0.1, 1e-4
-_FAINT = (
-    1e-60  # a u that has died down so far is solved for in other units: its squares would vanish
-)
+_FAINT = 1e-60  # a u that has died down so far is solved in other units, lest its squares vanish
 
 
 class Implicit:

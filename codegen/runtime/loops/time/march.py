@@ -200,7 +200,8 @@ class TimeLoop:
             allowed = self._allowed(state.now, state.now)
             try:
                 if front and (span < _STEFAN * self._heat.rise or failures >= _TRIES):
-                    if new := self._creep(h, bool(lands) and exact):
+                    if crept := self._creep(h, bool(lands) and exact):
+                        self._state = crept
                         break
                     continue
                 now, errors = self._stepper.attempt(state, h, allowed, lands and exact)
@@ -213,17 +214,16 @@ class TimeLoop:
                 excess *= fresh * course.tol / max(_FIXED_TOL, course.tol)
             if excess <= 1:
                 self._pace.take(h, excess)
-                new = self._stepper.accept(state, h, now)
+                self._state = self._stepper.accept(state, h, now)
                 break
             low, high = self._range(now)
             if not failures:  # a step that ends in a pulse overstates it, so the latest counts
                 self._foreseen = _FORESEEN * (high - low) * (high - low < _HUGE)
             self._pace.fail(h, excess if excess > 1 else math.inf)
-        self._state = new
         self._t = (
             goal if lands else min(self._break + self._state.elapsed, np.nextafter(goal, -math.inf))
         )
-        self._log.low, self._log.high = self._range(new.now)
+        self._log.low, self._log.high = self._range(self._state.now)
         if self._log.high - self._log.low > _HUGE:
             self._give_up(None, hopeless=True)
 
