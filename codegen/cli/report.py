@@ -55,7 +55,7 @@ def command(
         raise click.UsageError("choose one of --scale and --no-scale")
     check_writable(output, (".html", ".htm"))
     problem = read_spec(spec)
-    ordered = refinement(grids, has_exact=problem.exact is not None)
+    ordered = refinement(grids, problem)
     default = None if options["accuracy"] else problem.grid
     job = Job(grid=default if grid is None else as_grid_or_cells(grid), **options)
     Settings(method=job.method, tol=job.tol, accuracy=job.accuracy).check()

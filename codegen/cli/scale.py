@@ -8,7 +8,7 @@ import click
 
 from pfdgen.cli import shared
 from pfdgen.runtime.io.output import check_writable
-from pfdgen.runtime.options import METHOD, METHODS, Intervals
+from pfdgen.runtime.options import METHOD, METHODS, Intervals, fit_grid
 from pfdgen.studies.pictures import check_picture, save_figure
 from pfdgen.studies.runner import Job
 from pfdgen.studies.scale import study as scale
@@ -73,6 +73,7 @@ def command(
         check_picture(plot)
     job = Job(method=method or ("mr" if course else METHODS[0]), **options)
     with shared.study_of(spec) as compiled:
+        grids = tuple(fit_grid(grid, len(compiled.problem.domain)) for grid in grids)
         if course:
             plan = scale.course_plan(grids)
         else:

@@ -64,7 +64,7 @@ def command(
     """
     if plot:
         check_picture(plot)
-    ordered = refinement(grids, has_exact=read_spec(spec).exact is not None)
+    ordered = refinement(grids, read_spec(spec))
     methods = list(dict.fromkeys(name for names in method_lists for name in names)) or METHODS[:1]
     with shared.study_of(spec) as compiled:
         study = verify(compiled.folder, Job(**job), ordered, methods, min_order, compiled.problem)

@@ -11,9 +11,10 @@ import numpy as np
 from pfdgen.result import Result
 from pfdgen.runtime.errors import InputError
 from pfdgen.runtime.grid.regrid import regrid
-from pfdgen.runtime.options import Intervals
+from pfdgen.runtime.options import Intervals, fit_grid
 from pfdgen.runtime.parallel.layout import Array
 from pfdgen.runtime.printing import grid_text
+from pfdgen.spec.problem import Problem
 
 _ALIKE = 0.15  # how far the axes' refinements may differ, as whole numbers make them do
 _ON_A_NODE = 1e-6  # of an interval
@@ -28,9 +29,12 @@ def step(grid: Intervals) -> float:
     return math.pow(math.prod(grid), -1 / len(grid))
 
 
-def refinement(grids: Sequence[Intervals], has_exact: bool) -> list[Intervals]:
+def refinement(grids: Sequence[Intervals], problem: Problem) -> list[Intervals]:
     """The grids from coarse to fine, if an order of convergence can be read from them."""
-    ordered = sorted(grids, key=step, reverse=True)
+    ordered = sorted(
+        (fit_grid(grid, len(problem.domain)) for grid in grids), key=step, reverse=True
+    )
+    has_exact = problem.exact is not None
     if len(ordered) < (2 if has_exact else 3):
         needed = "two grids" if has_exact else "three grids when the spec gives no exact solution"
         raise InputError(f"--grids: an order needs at least {needed}, such as 20,40,80")
