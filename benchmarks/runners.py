@@ -20,12 +20,16 @@ from pfdgen.toolchain.launch import solver_command
 SPECS = Path(__file__).parent.parent / "specs"
 _OWN_SPECS = Path(__file__).parent / "specs"
 PEERS = Path(__file__).parent / "peers"
-# The numbers after pfmg are hypre's relaxation and RAP types.
-_HYPRE = ("pcg-pfmg-2-1", "pfmg-3-1", "pcg-pfmg-1-0", "pcg-smg")
+# The numbers after pfmg are hypre's relaxation and RAP types. That after boomeramg is how many
+# levels it coarsens aggressively. They are listed by the number of axes.
+_HYPRE = {
+    2: ("pcg-pfmg-2-1", "pfmg-3-1", "pcg-pfmg-1-0", "pcg-smg"),
+    3: ("pcg-boomeramg-1", "pcg-pfmg-2-1", "pcg-pfmg-1-0", "pcg-boomeramg-2"),
+}
 _ONE_THREAD = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
 _C_FLAGS = ("-O3", "-march=native")
 
-Grid = tuple[int, int]
+Grid = tuple[int, ...]
 
 
 class Timing(NamedTuple):
@@ -80,7 +84,12 @@ class Workshop:
     def pfdgen(
         self, spec: str, grid: Grid, *options: str, ranks: int = 1, threads: int = 1
     ) -> Runner:
-        arguments = [f"--grid={grid[0]}x{grid[1]}", f"--threads={threads}", "--json", *options]
+        arguments = [
+            "--grid=" + "x".join(map(str, grid)),
+            f"--threads={threads}",
+            "--json",
+            *options,
+        ]
         command = solver_command(self.compiled(spec).folder, ranks, arguments)
 
         def run() -> Timing:
@@ -105,7 +114,7 @@ class Workshop:
             command[:0] = ["mpirun.openmpi", "--allow-run-as-root", "--oversubscribe", "-n", ranks]
         command.append(self._system(spec, grid))
         scores, limit = {}, None
-        for name in _HYPRE:
+        for name in _HYPRE[len(grid)]:
             began = time.monotonic()
             with contextlib.suppress(subprocess.TimeoutExpired):
                 timing = _time([*command, name, tol], limit)

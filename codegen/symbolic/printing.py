@@ -6,7 +6,7 @@ from fractions import Fraction
 import sympy
 from sympy.printing.str import StrPrinter
 
-from pfdgen.spec.problem import COORDINATES, Problem, T, U
+from pfdgen.spec.problem import Problem, T, U
 from pfdgen.spec.shapes import Polygon
 
 # The numerator or denominator past which any fraction is printed as a decimal, and an exact one.
@@ -19,7 +19,7 @@ def formula_text(problem: Problem, expr: sympy.Basic) -> str:
 
 
 def user_names(problem: Problem) -> dict[sympy.Symbol, str]:
-    names = dict(zip(COORDINATES, problem.coordinates, strict=True))
+    names = dict(zip(problem.axes, problem.coordinates, strict=True))
     names |= {U: "u"} if problem.nonlinear or problem.time else {}
     names |= {T: "t"} if problem.time else {}
     return names | {parameter.symbol: parameter.name for parameter in problem.parameters}

@@ -115,7 +115,7 @@ def change(a):
     np.testing.assert_array_equal(a, expected)
 
 
-@pytest.mark.parametrize("spec", ["variant08", "ellipse"])
+@pytest.mark.parametrize("spec", ["variant08", "ellipse", "cube"])
 def test_our_modules_need_nothing_more(built, spec):
     for name, source in emit_sources(built(spec).scheme).modules.items():
         assert compile_module(name, source).lean_errors is None, name
