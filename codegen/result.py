@@ -147,7 +147,7 @@ class Result(Summary):
         return {"u": u, "flux": tuple(flux)}
 
     def profile(self, along: str | Sequence[float]) -> dict[str, NDArray[Any]]:
-        """The columns of `pfdgen plot --along`, on a named surface or the line (x0, y0, x1, y1)."""
+        """The columns of `pfdgen plot --along`, on a named surface or between two points."""
         from pfdgen.studies.plot.profile import read_profile
 
         return read_profile(self, along)
@@ -157,7 +157,7 @@ class Result(Summary):
         from pfdgen.studies.plot.solution import plot_on
         from pfdgen.studies.plot.view import read_view
 
-        return plot_on(self, ax, read_view(options))
+        return plot_on(self, ax, read_view(options, self.u.ndim))
 
     def _repr_png_(self) -> bytes:
         from pfdgen.studies.pictures import render_figure
@@ -174,6 +174,10 @@ ORIGINS: WeakKeyDictionary[Result, Origin] = WeakKeyDictionary()
 def list_nodes(result: Result) -> list[NDArray[np.float64]]:
     """Their coordinates along each axis."""
     return [each for each in (result.x, result.y, result.z) if each is not None]
+
+
+def list_fluxes(result: Result) -> list[NDArray[np.float64]]:
+    return [each for each in (result.flux_x, result.flux_y, result.flux_z) if each is not None]
 
 
 def is_block(result: Result) -> bool:

@@ -61,7 +61,7 @@ class Solver:
         A solve that does not converge still returns its iterate, with `converged` false.
 
         Args:
-            grid: The numbers of intervals: (M, N), one number for both, or "MxN". Or "cells",
+            grid: The numbers of intervals: (M, N), one number for all, or "LxMxN". Or "cells",
                 for one unknown at the centre of each cell of the data.
             method: "multigrid", "cg", "cg-jacobi", "cg-ic" or "mr".
             parameters: New values for some of the spec's parameters.

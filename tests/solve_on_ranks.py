@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 from mpi4py import MPI
 
+from pfdgen.result import list_fluxes, list_nodes
 from pfdgen.runtime.errors import InputError
 from pfdgen.solver import Solver
 
@@ -19,16 +20,21 @@ def answer(comm, folder, build, arguments):
     except InputError as error:
         assert set(comm.allgather(str(error))) == {str(error)}
         return error
-    names = [name for name in ("u", "flux_x", "flux_y") if getattr(result, name) is not None]
-    blocks = comm.gather((result.x, result.y, np.array([getattr(result, name) for name in names])))
+    blocks = comm.gather((list_nodes(result), np.array([result.u, *list_fluxes(result)])))
     if blocks is None:
         return None
-    x, y = (np.unique(np.concatenate([block[n] for block in blocks])) for n in range(2))
-    fields = np.full((len(names), x.size, y.size), np.nan)
-    assert sum(values.size for _, _, values in blocks) == fields.size
-    for xs, ys, values in blocks:
-        fields[:, *np.ix_(x.searchsorted(xs), y.searchsorted(ys))] = values
-    return dataclasses.replace(result, x=x, y=y, **dict(zip(names, fields, strict=True)))
+    nodes = [
+        np.unique(np.concatenate(each)) for each in zip(*(own for own, _ in blocks), strict=True)
+    ]
+    fields = np.full((len(blocks[0][1]), *map(len, nodes)), np.nan)
+    assert sum(values.size for _, values in blocks) == fields.size
+    for own, values in blocks:
+        fields[:, *np.ix_(*map(np.searchsorted, nodes, own))] = values
+    arrays = [
+        *zip("xyz", nodes, strict=False),
+        *zip(("u", "flux_x", "flux_y", "flux_z"), fields, strict=False),
+    ]
+    return dataclasses.replace(result, **dict(arrays))
 
 
 if __name__ == "__main__":

@@ -28,8 +28,8 @@ def command(
     """Write the symmetric system K w = b of SPEC, with each unknown's node.
 
     \b
-    K.npz  scipy.sparse.load_npz gives K; numpy.load gives b, node, x and y
-    K.mtx  K, with b in K_b.mtx and the columns i, j, x, y in K_nodes.mtx
+    K.npz  scipy.sparse.load_npz gives K; numpy.load gives b, node, x, y and any z
+    K.mtx  K, with b in K_b.mtx and each node's indices and coordinates in K_nodes.mtx
 
     Dirichlet nodes are not unknowns: their values are in b.
     """

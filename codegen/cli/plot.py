@@ -32,7 +32,8 @@ _SPEC_SUFFIXES = (".yaml", ".yml", ".json")
 @click.option("--surface", is_flag=True, help="Draw surfaces instead of maps.")
 @click.option("--stretch", is_flag=True, help="Fill the frame, giving up the true aspect ratio.")
 @click.option("--field", type=click.Choice(FIELDS), help="u, the flux's size, or k.  [default: u]")
-@click.option("--window", metavar="X0,X1,Y0,Y1", help="Draw only this part.")
+@click.option("--slice", metavar="AXIS=AT,...", help="In 3D.  [default: z,y,x, through the middle]")
+@click.option("--window", metavar="X0,X1,Y0,Y1", help="Draw only this part. In 3D, add Z0,Z1.")
 @click.option("--range", metavar="LOW,HIGH", help="The values at the ends of the colour bar.")
 @click.option("--colours", metavar="MAP", help="A colour map of matplotlib.  [default: viridis]")
 @click.option("--title", help="In place of the name and the grid.")
@@ -54,7 +55,9 @@ _SPEC_SUFFIXES = (".yaml", ".yml", ".json")
     "--tubes", type=int, metavar="N", help=f"Flux lines make N tubes.  [default: {TUBES}]"
 )
 @click.option("--mark", metavar="WHAT", help="probes, extremes, or probes,extremes.")
-@click.option("--along", metavar="NAME|X0,Y0,X1,Y1", help="A profile along a surface or a line.")
+@click.option(
+    "--along", metavar="NAME|X0,Y0,X1,Y1", help="A profile along a surface, or between two points."
+)
 @click.option(
     "--time", type=float, metavar="T", help="The frame of this time.  [default: the last]"
 )
@@ -77,7 +80,7 @@ def command(file: Path, output: Path | None, assignments: tuple[str, ...], **opt
     output = output or file.with_suffix(".png")
     given = {name: v for name, v in options.items() if v is not None and v is not False}
     is_spec = file.suffix.lower() in _SPEC_SUFFIXES
-    for name in sorted(given.keys() - {"stretch"}) if is_spec else ():
+    for name in sorted(given.keys() - {"stretch", "slice"}) if is_spec else ():
         raise click.UsageError(f"--{name} draws a result, not a spec")
     if assignments and not is_spec:
         raise click.UsageError("--set is for a spec: a result has the values it was solved with")
@@ -90,12 +93,15 @@ def command(file: Path, output: Path | None, assignments: tuple[str, ...], **opt
         write_profile(read_profile(state, given["along"]), output)
     elif output.suffix.lower() == ".gif" and not is_spec:
         check_writable(output, (".gif",))
-        write_animation(load_result(file), read_view(given), output)
+        result = load_result(file)
+        write_animation(result, read_view(given, result.u.ndim), output)
     else:
         if is_spec:
             problem = read_spec(file)
             values = follow_parameters(problem.settable, parse_assignments(assignments))
-            figure = spec_figure(problem.with_defaults(values), options["stretch"])
+            figure = spec_figure(
+                problem.with_defaults(values), options["stretch"], options["slice"]
+            )
         elif file.suffix.lower() == ".csv":
             history, view = read_history(file), read_view(given | {"history": True})
             figure = history_figure(history, file.stem if view.title is None else view.title, view)

@@ -17,7 +17,7 @@ from pfdgen.studies.tables import print_tables
 
 _list_option = partial(click.option, type=shared.COUNTS, default=(), metavar="LIST")
 _GRIDS_HELP = (
-    "Such as 500,500x1000.  [default: for multigrid 1000, or 250 in time; else the spec's]"
+    "Such as 500,500x1000.  [default: for multigrid up to a million cells; else the spec's]"
 )
 
 
@@ -75,6 +75,8 @@ def command(
     with shared.study_of(spec) as compiled:
         grids = tuple(fit_grid(grid, len(compiled.problem.domain)) for grid in grids)
         if course:
+            if len(compiled.problem.domain) > 2 and not grids:
+                raise click.UsageError("the course's grids have two axes: give --grids too")
             plan = scale.course_plan(grids)
         else:
             grids = grids or (scale.default_grid(compiled.problem, job.method),)

@@ -52,8 +52,9 @@ grids_option = click.option(
     "--grids",
     type=GRIDS,
     metavar="LIST",
-    default="20,40,80,160",
-    help="The grids of the convergence study, such as 20,40 or 20x30,40x60.",
+    default=(),
+    help="The grids of the convergence study, such as 20x30,40x60.  "
+    "[default: 20,40,80,160, or in 3D 12,24,48,96]",
 )
 ranks_option = click.option(
     "-n", "--ranks", type=COUNT, default=1, metavar="RANKS", help="The number of MPI ranks."

@@ -16,6 +16,7 @@ from pfdgen.runtime.errors import InputError
 from pfdgen.runtime.io.output import check_writable, replacing
 from pfdgen.runtime.linear.equation import Equation
 from pfdgen.runtime.linear.solver import RECIPES, check_range
+from pfdgen.runtime.model import AXES
 from pfdgen.runtime.network import Network
 from pfdgen.runtime.options import Intervals, Settings
 from pfdgen.runtime.parallel.world import World
@@ -23,17 +24,16 @@ from pfdgen.runtime.plan import make_plan
 from pfdgen.runtime.printing import grid_text, strict_json
 from pfdgen.runtime.setup import solve_aside
 
-_BYTES_PER_NODE = 231  # beyond cg's own, while the triangle is mirrored
+_BYTES_PER_ENTRY = 46  # of K, beyond cg's own, while the triangle is mirrored
 
 
 class Export(NamedTuple):
-    """Unknown number n is the node (i, j) = `node[n]`, which lies at `x[n], y[n]`."""
+    """Unknown number n is the node `node[n]`, which lies at `at["x"][n]`, and so on."""
 
     matrix: scipy.sparse.csr_array
     b: NDArray[np.float64]
     node: NDArray[np.intp]
-    x: NDArray[np.float64]
-    y: NDArray[np.float64]
+    at: dict[str, NDArray[np.float64]]
     summary: dict[str, Any]  # what `--json` prints, and an .npz holds
 
 
@@ -56,7 +56,7 @@ def export_system(
             raise InputError("the values of the floating surfaces cannot be found; try `run`")
         plan = plan._replace(offsets=solved.grid.sample.formulas.offsets)
         notes.append("K holds the floating surfaces, and b has the values that a solve gives them")
-    assembly = plan.assemble(extra_bytes=_BYTES_PER_NODE)
+    assembly = plan.assemble(extra_bytes=_BYTES_PER_ENTRY * (2 * len(plan.intervals) + 1))
     network, equation = assembly.network, Equation(assembly.network, assembly.b)
     check_load(assembly.grid, network)
     equation.refresh()
@@ -73,15 +73,16 @@ def export_system(
     if plan.cells or not upper:
         matrix = matrix + scipy.sparse.triu(matrix, 1).T
     node, size = np.argwhere(free), plan.intervals
-    x, y = (axis.nodes[index] for axis, index in zip(assembly.grid.axes, node.T, strict=True))
+    at = [axis.nodes[index] for axis, index in zip(assembly.grid.axes, node.T, strict=True)]
     if plan.cells:
         inner = np.min(node % size, axis=1) > 0
         matrix, b = _eliminate(matrix, b, inner)
         matrix = scipy.sparse.triu(matrix, format="csr") if upper else matrix
-        node, x, y, size = node[inner] - 1, x[inner], y[inner], tuple(n - 1 for n in size)
+        node, at, size = node[inner] - 1, [each[inner] for each in at], tuple(n - 1 for n in size)
     posed = {"name": model.name, "coordinates": model.coordinates, "parameters": model.parameters}
     sizes = {"grid": size, "unknowns": len(b), "nonzeros": int(matrix.nnz)}
-    return Export(matrix, b, node, x, y, {**posed, **sizes, "upper": upper, "notes": notes})
+    named = dict(zip(AXES, at, strict=False))
+    return Export(matrix, b, node, named, {**posed, **sizes, "upper": upper, "notes": notes})
 
 
 def export_files(path: Path) -> list[Path]:
@@ -102,11 +103,11 @@ def write_export(export: Export, path: Path) -> None:
         if path.suffix.lower() == ".npz":
             np.savez(files[0], **_archive(export))
             return
-        nodes = np.column_stack([export.node, export.x, export.y])
+        nodes = np.column_stack([export.node, *export.at.values()])
         parts = {
             "the upper triangle of K" if export.summary["upper"] else "K": export.matrix,
             "b": export.b[:, None],
-            "i, j (from 0) and the two coordinates of each unknown": nodes,
+            "the indices (from 0) and the coordinates of each unknown": nodes,
         }
         for file, (what, values) in zip(files, parts.items(), strict=True):
             comment = f" pfdgen, grid {grid_text(export.summary['grid'])}: {what}"
@@ -116,7 +117,7 @@ def write_export(export: Export, path: Path) -> None:
 
 def _upper_triangle(network: Network, free: NDArray[np.bool_]) -> scipy.sparse.csr_array:
     owned, count = network.layout.owned, int(free.sum())
-    numbers = np.full(free.shape, -1, np.int32 if 5 * count < 2**31 else np.int64)
+    numbers = np.full(free.shape, -1, np.int32 if (2 * free.ndim + 1) * count < 2**31 else np.int64)
     numbers[free] = np.arange(count)
     rows, columns = [numbers[free]], [numbers[free]]
     values = [network.stencil.diagonal()[owned][free]]
@@ -144,5 +145,5 @@ def _eliminate(
 def _archive(export: Export) -> dict[str, Any]:
     """The members of `scipy.sparse.save_npz`, whose loader passes over the rest."""
     csr = {name: getattr(export.matrix, name) for name in ("shape", "data", "indices", "indptr")}
-    ours = {name: getattr(export, name) for name in ("b", "node", "x", "y")}
+    ours = {"b": export.b, "node": export.node, **export.at}
     return {"format": b"csr", **csr, **ours, "summary": strict_json(export.summary)}

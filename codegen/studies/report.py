@@ -14,7 +14,7 @@ from matplotlib.patches import Rectangle
 
 from pfdgen.compiler import Compiled
 from pfdgen.emit.sources import TEMPLATES
-from pfdgen.result import Result
+from pfdgen.result import Result, list_nodes
 from pfdgen.runtime.measure.text import bounded_figures, history_rows
 from pfdgen.runtime.model import read_model
 from pfdgen.runtime.options import Intervals
@@ -69,7 +69,7 @@ def make_report(
         verdict=verdict_line,
         result=result,
         grid=grid_text(result.grid),
-        graded=any(np.ptp(np.diff(n)) > _UNEVEN * (n[1] - n[0]) for n in (result.x, result.y)),
+        graded=any(np.ptp(np.diff(n)) > _UNEVEN * (n[1] - n[0]) for n in list_nodes(result)),
         date=date.today(),
         spec_picture=spec_figure(problem) if shaped else None,
         sections=describe_scheme(replace(compiled.scheme, problem=problem)),
@@ -159,22 +159,25 @@ def _of_surfaces(result: Result) -> Iterator[Table]:
 
 def _partition_figure(partition: Partition, names: Sequence[str]) -> Figure:
     """The ranks' blocks in the plane of node numbers, with the nodes that each owns."""
-    across, up = partition.cuts
+    across, up, *deep = partition.cuts
     ratio = min(max(up[-1] / across[-1], 1 / 4), 4)
     width = 4.4 / max(ratio, 1) ** 0.8
     figure = Figure(figsize=(width + 0.8, width * ratio + 1), layout="constrained")
     axes = figure.subplots()
-    px, py = partition.shape
+    px, py = partition.shape[:2]
     for (a, (i0, i1)), (b, (j0, j1)) in product(
         enumerate(pairwise(across)), enumerate(pairwise(up))
     ):
         shade = "#cfe0f1" if (a + b) % 2 else "#eef4fa"
         axes.add_patch(Rectangle((i0, j0), i1 - i0, j1 - j0, facecolor=shade, edgecolor="#36506b"))
         if width / px > 0.5 and py <= 12 and i1 > i0 and j1 > j0:
-            size = f"{i1 - i0}×{j1 - j0}"
+            size = "×".join(map(str, [i1 - i0, j1 - j0, *(cuts[1] for cuts in deep)]))
             axes.text((i0 + i1) / 2, (j0 + j1) / 2, size, ha="center", va="center", size=8)
     axes.set(xlim=(0, across[-1]), ylim=(0, up[-1]), box_aspect=ratio)
     axes.set(xlabel=f"node i, along {names[0]}", ylabel=f"node j, along {names[1]}")
     axes.set(xticks=across[:: math.ceil(px / 8)], yticks=up[:: math.ceil(py / 8)])
-    axes.set_title(f"{px} × {py} blocks, and the nodes of each", size="medium")
+    shown = "those in front" if deep else "each"
+    axes.set_title(
+        f"{' × '.join(map(str, partition.shape))} blocks, and the nodes of {shown}", size="medium"
+    )
     return figure

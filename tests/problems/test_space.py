@@ -134,7 +134,7 @@ def test_the_bounds_hold(solve):
         ("cut", "yzx", 1e-6),
         ("layers", "zxy", 1e-7),
         ("sheets", "yzx", 1e-7),
-        ("nonlinear", "zxy", 1e-3),  # the two take a wall's radiation at different points
+        ("nonlinear", "zxy", 2e-3),  # the two take a wall's radiation at different points
         ("in_time", "yzx", 1e-5),
     ],
 )

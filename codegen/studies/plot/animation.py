@@ -10,7 +10,7 @@ from PIL import Image
 from pfdgen.result import Result
 from pfdgen.runtime.errors import InputError
 from pfdgen.runtime.io.output import replacing
-from pfdgen.studies.plot.fields import panels_of, sample_of
+from pfdgen.studies.plot.fields import panels_of, samples_of
 from pfdgen.studies.plot.panels import limits_of
 from pfdgen.studies.plot.profile import profile_values, read_profile
 from pfdgen.studies.plot.solution import state_figure
@@ -34,10 +34,9 @@ def write_animation(result: Result, view: View, path: Path) -> None:
     chosen = np.linspace(0, len(result.t) - 1, min(len(result.t), _MOST_FRAMES)).round()
     times, limits, images = result.t[chosen.astype(int)].tolist(), [], []
     if view.along is None:
-        sample = sample_of(result, view)
-        ends = np.array(
-            [[p.limits for p in panels_of(result.frame(t), sample, view)] for t in times]
-        )
+        samples = samples_of(result, view)
+        rows = (panels_of(result.frame(t), samples, view)[0] for t in times)
+        ends = np.array([[panel.limits for panel in row] for row in rows])
         limits = [*zip(ends[..., 0].min(axis=0), ends[..., 1].max(axis=0), strict=True)]
     elif not view.range:
         curves = [profile_values(read_profile(result.frame(t), view.along), view) for t in times]

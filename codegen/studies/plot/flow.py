@@ -33,6 +33,8 @@ def draw_flux_lines(
     try:
         if not result.converged:
             raise InputError("the solve did not converge")
+        if result.z is not None:
+            raise InputError("some flow leaves the slice")
         tubes = trace_tubes(restore(result), count or TUBES)
     except (InputError, SetupError) as error:
         _draw_directions(axes, frame, *flux)

@@ -22,6 +22,7 @@ from pfdgen.spec.problem import Problem, U
 from pfdgen.studies.pictures import PLAIN
 from pfdgen.studies.plot.outline import inner_points, trace_sheet
 from pfdgen.studies.plot.panels import Frame
+from pfdgen.studies.plot.slices import Slice
 
 _SAMPLES = 1201  # along an axis: the steps of an outline are then under a pixel
 _BASE, _PRIME = 1009, 2**31 - 1  # of a hash, whose products fit 64 bits
@@ -91,7 +92,9 @@ def label_isolines(axes: Axes, frame: Frame, lines: ContourSet, body: PathPatch 
             text.set(size="x-small", bbox=_BACKING, zorder=3.5)
 
 
-def mark_points(axes: Axes, frame: Frame, result: Result, kinds: Sequence[str]) -> None:
+def mark_points(
+    axes: Axes, frame: Frame, plane: Slice, result: Result, kinds: Sequence[str]
+) -> None:
     """Each with its value of u."""
     marks: list[tuple[str, Probe | Extreme, str]] = []
     if "probes" in kinds:
@@ -103,13 +106,12 @@ def mark_points(axes: Axes, frame: Frame, result: Result, kinds: Sequence[str]) 
             raise InputError("mark: this result is too old to have its extremes: solve again")
         marks += [("min", result.body["min"], "v"), ("max", result.body["max"], "^")]
     for name, point, shape in marks:
-        if frame.shows(at := point["at"] / frame.units):
-            x, y = at
+        if frame.shows(np.divide(at := plane.keep(point["at"]), frame.units)):
+            x, y = at / frame.units
             axes.plot(x, y, marker=shape, color="white", mec="black", clip_on=False, zorder=4)
             # A probe often lies at an extreme, so their labels go to opposite sides.
-            label_point(
-                axes, frame, point["at"], f"{name}: u = {point['u']:.4g}", below=shape != "o"
-            )
+            text = f"{plane.place(name, point['at'])}: u = {point['u']:.4g}"
+            label_point(axes, frame, at, text, below=shape != "o")
 
 
 def label_point(

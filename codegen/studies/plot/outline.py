@@ -6,13 +6,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 import sympy
 from contourpy import contour_generator
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
-from pfdgen.runtime.model import locate_side
 from pfdgen.runtime.parallel.layout import Array
+from pfdgen.spec.numeric import number_of
 from pfdgen.spec.problem import Condition, Problem, Sheet, Wall
 
 _SAMPLES = 600  # along an axis
+_ALONG_A_SIDE = 100_001  # samples, which find the ends of a piece to five digits
 _BISECTIONS = 12  # down to far less than a pixel
 _INSET = 1e-7  # of the domain: a wall that lies along a side leaves such a point inside
 
@@ -74,11 +75,37 @@ def trace_sheet(problem: Problem, sheet: Sheet) -> Iterator[Array]:
             yield stretch if ring.walls.all() else stretch[:-1]
 
 
-def span_of(problem: Problem, side: str, piece: Condition) -> tuple[float, float]:
-    if not piece.span:
-        return problem.bounds[1 - locate_side(side)[0]]
-    start, stop = (float(problem.evaluate(end.expr, 0, 0)) for end in piece.span)
-    return start, stop
+def claims(problem: Problem, side: str, piece: Condition, *points: ArrayLike) -> NDArray[np.bool_]:
+    """Whether points of a side are within a piece's `where`, and no later piece covers them."""
+    own = np.ones(np.broadcast(*points).shape, bool)
+    pieces = problem.sides[side]
+    for each in pieces[[other is piece for other in pieces].index(True) :]:
+        if each.where:
+            own &= (problem.evaluate(each.where.expr, *points) > 0) == (each is piece)
+    return own
+
+
+def trace_piece(problem: Problem, side: str, piece: Condition | None) -> Iterator[Array]:
+    """The ends of each stretch that it has of its side. None stands for all of the side."""
+    normal, end = divmod([*problem.sides].index(side), 2)
+    span = problem.bounds[1 - normal]
+    if piece and piece.span:
+        span = (
+            number_of(piece.span[0].expr, problem.defaults),
+            number_of(piece.span[1].expr, problem.defaults),
+        )
+    points = np.array([np.linspace(*span, _ALONG_A_SIDE)] * 2)
+    points[normal] = problem.bounds[normal][end]
+    yield from stretches(
+        points, claims(problem, side, piece, *points) if piece else points[0] < np.inf
+    )
+
+
+def stretches(points: Array, chosen: NDArray[np.bool_]) -> Iterator[Array]:
+    """The ends of each run of two or more chosen points on a line."""
+    for start, stop in np.flatnonzero(np.diff(chosen, prepend=False, append=False)).reshape(-1, 2):
+        if stop - start > 1:
+            yield points.T[[start, stop - 1]]
 
 
 def inner_points(low: float, high: float, count: int) -> Array:

@@ -9,7 +9,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import LogNorm, Normalize
-from matplotlib.figure import Figure
+from matplotlib.figure import Figure, FigureBase
 from matplotlib.patches import PathPatch
 from matplotlib.path import Path
 from matplotlib.ticker import ScalarFormatter
@@ -73,20 +73,25 @@ class Frame:
         """Of each of so many maps, in inches."""
         return 7.5 if self.stacked else min(2.4 if count > 1 else 5.5, 4.5 / self.ratio)
 
-    def map_axes(self, titles: Sequence[str]) -> tuple[Figure, list[Axes]]:
-        count, ratio, width = len(titles), self.ratio, self.width(len(titles))
-        across, down = (1, count) if self.stacked else (count, 1)
-        size = (
-            across * (width + 1.9),
-            down * (width * ratio + (1.5 if ratio < _FLAT else 0.9)) + 0.4,
-        )
-        figure = Figure(figsize=size, layout="constrained")
-        panels = [figure.add_subplot(down, across, k + 1) for k in range(count)]
+    def size(self, count: int, total: int) -> tuple[float, float]:
+        """In inches, of so many maps among those of a figure."""
+        width, (across, down) = self.width(total), self._arrangement(count)
+        height = width * self.ratio + (1.5 if self.ratio < _FLAT else 0.9)
+        return across * (width + 1.9), down * height
+
+    def _arrangement(self, count: int) -> tuple[int, int]:
+        return (1, count) if self.stacked else (count, 1)
+
+    def add_maps(self, figure: FigureBase, titles: Sequence[str], total: int) -> list[Axes]:
+        across, down = self._arrangement(len(titles))
+        panels = [figure.add_subplot(down, across, k + 1) for k in range(len(titles))]
         for axes, title in zip(panels, titles, strict=True):
             self.set_up(axes)
             # Over a narrow map the title must clear the colour bar's power of ten.
-            axes.set_title(title, size="medium", y=1, pad=18 if width < 2 else 6, **PLAIN)
-        return figure, panels
+            axes.set_title(
+                title, size="medium", y=1, pad=18 if self.width(total) < 2 else 6, **PLAIN
+            )
+        return panels
 
     def set_up(self, axes: Axes) -> None:
         axes.set(xlim=self.ends[0], ylim=self.ends[1], box_aspect=self.ratio)
@@ -162,6 +167,26 @@ class Frame:
         _colour_bar(
             sheet, axes, orientation="horizontal", shrink=0.7, pad=0.02, extend=panel.overflow
         )
+
+
+def map_figure(
+    frames: Sequence[Frame], titles: Sequence[Sequence[str]]
+) -> tuple[Figure, list[list[Axes]]]:
+    """The maps of each frame. Several frames go side by side if each has but one upright map."""
+    total = sum(map(len, titles))
+    pairs = [*zip(frames, titles, strict=True)]
+    widths, heights = zip(*(frame.size(len(own), total) for frame, own in pairs), strict=True)
+    beside = total == len(frames) and not any(frame.stacked for frame in frames)
+    width, height = (sum(widths), max(heights)) if beside else (max(widths), sum(heights))
+    figure = Figure(figsize=(width, height + 0.4), layout="constrained")
+    parts: Sequence[FigureBase] = [figure]
+    if len(frames) > 1 and beside:
+        parts = [*figure.subfigures(1, len(frames), False, width_ratios=widths).flat]
+    elif len(frames) > 1:
+        parts = [*figure.subfigures(len(frames), 1, False, height_ratios=heights).flat]
+    return figure, [
+        f.add_maps(part, own, total) for part, (f, own) in zip(parts, pairs, strict=True)
+    ]
 
 
 def frame_of(

@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 from matplotlib import colormaps
@@ -12,148 +13,211 @@ from matplotlib.figure import Figure
 from matplotlib.patches import PathPatch
 
 from pfdgen.runtime.errors import InputError
-from pfdgen.runtime.model import locate_side
 from pfdgen.runtime.parallel.layout import Array
+from pfdgen.spec.lookups import Dataset
 from pfdgen.spec.numeric import number_of
-from pfdgen.spec.problem import Condition, Formula, Problem, T, X, Y
+from pfdgen.spec.problem import Condition, Formula, Problem, T, X
 from pfdgen.studies.plot.data import draw_data
 from pfdgen.studies.plot.marks import label_point
-from pfdgen.studies.plot.outline import Ring, inner_points, span_of, trace_outline, trace_sheet
-from pfdgen.studies.plot.panels import Frame, Panel, frame_of, limits_of, scale_of_k
+from pfdgen.studies.plot.outline import (
+    Ring,
+    inner_points,
+    stretches,
+    trace_outline,
+    trace_piece,
+    trace_sheet,
+)
+from pfdgen.studies.plot.panels import Frame, Panel, frame_of, limits_of, map_figure, scale_of_k
+from pfdgen.studies.plot.shadows import SAMPLES, find_features, trace_shadow
+from pfdgen.studies.plot.slices import Choice, Slice, read_slices
 from pfdgen.studies.show.markup import name, typeset
 from pfdgen.symbolic.printing import user_names
 
 _PIXELS = 601  # along an axis
 _LONGEST_FORMULA = 30  # characters in the legend
 _DASHES = {"dirichlet": "-", "neumann": ":", "robin": "--", "axis": "-.", "periodic": (0, (6, 1))}
+_HIDDEN: dict[str, Any] = {"linewidths": 0.8, "zorder": 2, "gid": "hidden", "clip_on": False}
 _INITIAL = "initial u"
 _FLOATING = 0, (4, 1, 1, 1, 1, 1)
 
 
-def spec_figure(problem: Problem, stretch: bool = False) -> Figure:
+def spec_figure(problem: Problem, stretch: bool = False, slices: Choice | None = None) -> Figure:
     if problem.time:  # for the initial values, and the sources that move
         problem = problem.with_defaults(
             {}, number_of(problem.time.numbers["start"], problem.defaults)
         )
-    rings = trace_outline(problem)
-    if not rings:
+    planes = read_slices(slices, problem.bounds)
+    cuts = [plane.cut(problem) for plane in planes]
+    outlines = [trace_outline(cut) for cut in cuts]
+    features = [] if cuts[0] is problem else [*find_features(problem)]
+    if not (any(outlines) or any(mask.any() for _, mask in features)):
         raise InputError(
             f"{problem.file}: walls: the body is empty, or too thin to draw: no point that was "
             "tried is within every 'keep' and outside every 'remove'"
         )
-    frame = frame_of(problem.bounds[0], problem.bounds[1], problem.coordinates, stretch)
-    x, y = np.ix_(*(inner_points(*ends, _PIXELS) for ends in problem.bounds))
-    panels, constants = _data(problem, x, y)
-    fields = [data for data in problem.data if data.kind != "table" and data.values.array.size > 1]
-    titles = [*(panel.title for panel in panels), *(data.name for data in fields)]
-    figure, (sketch, *maps) = frame.map_axes(["body and conditions", *titles])
-    body = frame.body_patch(sketch, rings, facecolor="0.92", edgecolor="0.5", lw=0.5, zorder=0.5)
-    _draw_regions(sketch, frame, problem, x, y, body)
-    _draw_conditions(sketch, frame, problem, rings)
-    _draw_points(sketch, frame, problem)
-    for axes, panel in zip(maps, panels, strict=False):
-        outline = frame.body_patch(axes, rings, fill=False, zorder=2.5)
-        frame.draw_map(axes, panel, len(maps) + 1, outline)
-    for axes, data in zip(maps[len(panels) :], fields, strict=True):
-        draw_data(axes, frame, data, len(maps) + 1)
+    frames = [frame_of(cut.bounds[0], cut.bounds[1], cut.coordinates, stretch) for cut in cuts]
+    panels, constants = _data(problem, cuts)
+    fields = [_fields(problem, plane) for plane in planes]
+    titles = [
+        [plane.label("body and conditions"), *(p.title for p in own), *(d.name for d in data)]
+        for plane, own, data in zip(planes, panels, fields, strict=True)
+    ]
+    figure, rows = map_figure(frames, titles)
+    total, colours = sum(map(len, rows)), _colours(problem)
+    for n, (sketch, *maps) in enumerate(rows):
+        plane, cut, frame, rings = planes[n], cuts[n], frames[n], outlines[n]
+        body = frame.body_patch(
+            sketch, rings, facecolor="0.92", edgecolor="0.5", lw=0.5, zorder=0.5
+        )
+        _draw_regions(sketch, frame, cut, colours, body)
+        for feature, mask in features:
+            curves = [curve / frame.units for curve in trace_shadow(problem, plane, mask)]
+            hidden = LineCollection(curves, colors=colours[id(feature)], **_HIDDEN)
+            sketch.add_collection(hidden, autolim=False)
+        _draw_points(sketch, frame, plane, problem)
+        for axes, panel in zip(maps, panels[n], strict=False):
+            outline = frame.body_patch(axes, rings, fill=False, zorder=2.5)
+            frame.draw_map(axes, panel, total, outline)
+        for axes, data in zip(maps[len(panels[n]) :], fields[n], strict=True):
+            draw_data(axes, frame, plane, data, total)
+    seen = {id(feature) for feature, mask in features if mask.any()}
+    views = [*zip((row[0] for row in rows), frames, cuts, outlines, strict=True)]
+    _draw_conditions(views, problem, colours, seen)
+    if features:
+        rows[0][0].plot([], [], color="0.4", lw=0.8, label="thin: outlines before and behind")
+    entries = (zip(*axes.get_legend_handles_labels(), strict=True) for axes in figure.axes)
+    handles = {label: handle for own in entries for handle, label in own}
     # Below the figure, which grows to hold it when it is saved.
-    legend = figure.legend(
-        loc="upper center", bbox_to_anchor=(0.5, 0), fontsize="small", handlelength=3, frameon=False
-    )
+    place = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "frameon": False}
+    legend = figure.legend(handles.values(), handles, fontsize="small", handlelength=3, **place)
     for text in legend.get_texts():
         text.set_parse_math(False)
-    title = [problem.name, *constants] + ["axes not to scale"] * frame.stretched
+    title = [problem.name, *constants] + ["axes not to scale"] * any(f.stretched for f in frames)
     figure.suptitle(", ".join(title), parse_math=False)
     return figure
 
 
-def _data(problem: Problem, x: Array, y: Array) -> tuple[list[Panel], list[str]]:
-    """A map of each coefficient that varies over the body, and the values of the others."""
+def _mesh(problem: Problem) -> tuple[Array, ...]:
+    count = _PIXELS if len(problem.domain) == 2 else SAMPLES
+    return np.ix_(*(inner_points(*ends, count) for ends in problem.bounds))
+
+
+def _fields(problem: Problem, plane: Slice) -> list[Dataset]:
+    """The data that have a map. Those with two axes lie across z."""
+    fields = (data for data in problem.data if data.kind != "table" and data.values.array.size > 1)
+    return [data for data in fields if data.values.array.ndim > 2 or plane.axis in (None, 2)]
+
+
+def _data(problem: Problem, cuts: list[Problem]) -> tuple[list[list[Panel]], list[str]]:
+    """For each cut, a map of each coefficient that varies. And the values of the others."""
     along = [f"k{letter}" for letter in problem.coordinates]
     same = len({k.expr for k in problem.k}) == 1
     ks = [("k", problem.k[0])] if same else zip(along, problem.k, strict=True)
-    panels, constants, inside = [], [], problem.wall_at(x, y) == 0
+    panels: list[list[Panel]] = [[] for _ in cuts]
+    parts = cuts if cuts[0] is problem else [*cuts, problem]
+    constants, inside = [], [each.wall_at(*_mesh(each)) == 0 for each in parts]
     # The density of a region's rate is known only on a grid.
-    known = {X, Y, *(p.symbol for p in problem.parameters if not p.spreads)}
+    known = {*problem.axes, *(p.symbol for p in problem.parameters if not p.spreads)}
     formulas = [*ks, ("q", problem.q), ("F", problem.source)]
     if time := problem.time:
         formulas += [("c", time.capacity), (_INITIAL, None if time.steady else problem.initial)]
     for title, formula in formulas:
         if formula is None or formula.expr.free_symbols - known - {T if title == _INITIAL else X}:
             continue
-        values = problem.evaluate(formula.expr, x, y)
-        seen = values[inside & np.isfinite(values)]
+        values = [each.evaluate(formula.expr, *_mesh(each)) for each in parts]
+        pairs = zip(values, inside, strict=True)
+        seen = np.concatenate([own[within & np.isfinite(own)] for own, within in pairs])
         if seen.size and np.ptp(seen) == 0:
             constants += [f"{title} = {seen[0]:g}"] if seen[0] or title not in ("q", "F") else []
             continue
+        if len(values) > len(cuts) and np.ptp(values[:-1]) == 0:  # it varies only between slices
+            continue
         low, high = limits_of(seen)
         scale = scale_of_k(low, high) if title[0] == "k" else Normalize
-        panels.append(Panel(title, np.clip(values, low, high), "cividis", (low, high), scale))
+        for row, own in zip(panels, values, strict=False):
+            row.append(Panel(title, np.clip(own, low, high), "cividis", (low, high), scale))
     return panels, constants
 
 
+def _colours(problem: Problem) -> dict[int, Any]:
+    """By the id of each region and condition."""
+    pale = itertools.cycle(colormaps["Set3"]([0, 5, 2, 6, 3, 4, 9, 11]))
+    strong = itertools.cycle(f"C{n}" for n in (0, 1, 2, 4, 5, 6, 9, 8))
+    shaped = [each.condition for each in (*problem.walls, *problem.sheets)]
+    pieces = [*shaped, *(piece for own in problem.sides.values() for piece in own)]
+    colours = {id(each): "red" if each.kind == "walls" else next(strong) for each in pieces}
+    return colours | {id(region): next(pale) for region in problem.regions}
+
+
 def _draw_regions(
-    axes: Axes, frame: Frame, problem: Problem, x: Array, y: Array, body: PathPatch
+    axes: Axes, frame: Frame, problem: Problem, colours: dict[int, Any], body: PathPatch
 ) -> None:
-    colours = itertools.cycle(colormaps["Set3"]([0, 5, 2, 6, 3, 4, 9, 11]))
-    picture = np.zeros((y.size, x.size, 4))
-    for region, colour in zip(problem.regions, colours, strict=False):
-        picture[problem.evaluate(region.where, x, y).T > 0] = colour
+    picture = np.zeros((_PIXELS, _PIXELS, 4))
+    for region in problem.regions:
+        picture[problem.evaluate(region.where, *_mesh(problem)).T > 0] = colours[id(region)]
         rates = (
             p.spreads for p in problem.parameters if p.name.startswith(f"rate of {region.name} /")
         )
         rate = "".join(f", rate = {_formula_text(problem, each)}" for each in rates if each)
-        axes.fill([], [], color=colour, label=f"region {region.name}{rate}")
+        axes.fill([], [], color=colours[id(region)], label=f"region {region.name}{rate}")
     if problem.regions:
         x0, x1, y0, y1 = frame.ends.ravel()
         image = axes.imshow(picture, origin="lower", aspect="auto", extent=(x0, x1, y0, y1))
         image.set(clip_path=body, zorder=1)
 
 
-def _draw_conditions(axes: Axes, frame: Frame, problem: Problem, rings: list[Ring]) -> None:
-    edges = [
-        (wall.name, wall.condition, [part for ring in rings for part in ring.stretches(number)])
-        for number, wall in enumerate(problem.walls, 1)
-    ]
-    edges += [(s.name, s.condition, [*trace_sheet(problem, s)]) for s in problem.sheets]
-    edges += [
-        (
-            f"{piece.name} ({side})" if piece.name else side,
-            piece,
-            list(_along_side(problem, side, piece)),
-        )
-        for side, pieces in problem.sides.items()
-        for piece in pieces
-    ]
-    edges = [edge for edge in edges if edge[2] or edge[0] not in problem.sides]
-    for number, (label, piece, curves) in enumerate(edges):
-        missing = piece.kind == "walls"
-        lines = LineCollection(
-            [curve / frame.units for curve in curves],
-            colors="red" if missing else f"C{(0, 1, 2, 4, 5, 6, 9, 8)[number % 8]}",
-            linewidths=5 if missing else 2.5,
-            linestyles=[_FLOATING if piece.floats else _DASHES.get(piece.kind, "-")],
-            label=f"{label}: {_condition_text(problem, piece)}"
-            + " (not on the edge)" * (not curves),
-            clip_on=False,
-            zorder=3,
-        )
-        axes.add_collection(lines, autolim=False)
+def _draw_conditions(
+    views: list[tuple[Axes, Frame, Problem, list[Ring]]],
+    problem: Problem,
+    colours: dict[int, Any],
+    seen: set[int],
+) -> None:
+    """On each view. Those that are `seen` bound the body, whether or not a slice meets them."""
+    edges = [[*_edges(problem, cut, rings)] for _, _, cut, rings in views]
+    for same in zip(*edges, strict=True):
+        label, piece, _ = same[0]
+        absent = not (id(piece) in seen or any(curves for _, _, curves in same))
+        if absent and label in problem.sides:
+            continue
+        for (axes, frame, _, _), (_, _, curves) in zip(views, same, strict=True):
+            lines = LineCollection(
+                [curve / frame.units for curve in curves],
+                colors=colours[id(piece)],
+                linewidths=5 if piece.kind == "walls" else 2.5,
+                linestyles=[_FLOATING if piece.floats else _DASHES.get(piece.kind, "-")],
+                label=f"{label}: {_condition_text(problem, piece)}" + " (not on the edge)" * absent,
+                clip_on=False,
+                zorder=3,
+            )
+            axes.add_collection(lines, autolim=False)
+
+
+def _edges(
+    problem: Problem, cut: Problem, rings: list[Ring]
+) -> Iterator[tuple[str, Condition, list[Array]]]:
+    """Each of the problem's conditions, with its name and its curves in a cut."""
+    for number, wall in enumerate(problem.walls, 1):
+        yield wall.name, wall.condition, [part for ring in rings for part in ring.stretches(number)]
+    for sheet in problem.sheets:
+        yield sheet.name, sheet.condition, [*trace_sheet(cut, sheet)]
+    for side, pieces in problem.sides.items():
+        for piece in pieces:
+            curves = [*_along_side(cut, side, piece)] if side in cut.sides else []
+            yield f"{piece.name} ({side})" if piece.name else side, piece, curves
 
 
 def _along_side(problem: Problem, side: str, piece: Condition) -> Iterator[Array]:
     """Where the piece bounds the body. For a side left to the walls: where none of them does."""
-    normal, end = locate_side(side)
-    points = np.array([inner_points(*span_of(problem, side, piece), _PIXELS)] * 2)
-    points[normal] = inner_points(*problem.bounds[normal], 2)[end]
-    bounds = problem.wall_at(*points) == 0
-    if piece.kind == "walls":
-        beyond = points.copy()
-        beyond[normal] = 2 * problem.bounds[normal][end] - points[normal]
-        bounds &= problem.wall_at(*beyond) == 0
-    for start, stop in np.flatnonzero(np.diff(bounds, prepend=False, append=False)).reshape(-1, 2):
-        if stop - start > 1:
-            yield points.T[[start, stop - 1]]
+    normal, end = divmod([*problem.sides].index(side), 2)
+    for ends in trace_piece(problem, side, piece):
+        points = np.array([inner_points(*ends[:, 1 - normal], _PIXELS)] * 2)
+        points[normal] = inner_points(*problem.bounds[normal], 2)[end]
+        bounds = problem.wall_at(*points) == 0
+        if piece.kind == "walls":
+            beyond = points.copy()
+            beyond[normal] = 2 * problem.bounds[normal][end] - points[normal]
+            bounds &= problem.wall_at(*beyond) == 0
+        yield from stretches(points, bounds)
 
 
 def _condition_text(problem: Problem, piece: Condition) -> str:
@@ -174,31 +238,22 @@ def _condition_text(problem: Problem, piece: Condition) -> str:
 
 def _formula_text(problem: Problem, formula: Formula) -> str:
     if formula.expr.free_symbols <= problem.defaults.keys() - {T}:
-        return f"{_number(problem, formula):g}"
+        return f"{number_of(formula.expr, problem.defaults):g}"
     names = user_names(problem)
     text = typeset(formula.expr, {symbol: name(text) for symbol, text in names.items()}).text
     return text if len(text) <= _LONGEST_FORMULA else text[: _LONGEST_FORMULA - 1] + "…"
 
 
-def _number(problem: Problem, formula: Formula) -> float:
-    return float(problem.evaluate(formula.expr, 0, 0))
-
-
-def _draw_points(axes: Axes, frame: Frame, problem: Problem) -> None:
-    sources = [tuple(_number(problem, part) for part in s.at) for s in problem.sources]
+def _draw_points(axes: Axes, frame: Frame, plane: Slice, problem: Problem) -> None:
+    sources = [tuple(number_of(c.expr, problem.defaults) for c in s.at) for s in problem.sources]
     for label, points, style in (("source", sources, "r*"), ("probe", problem.probes, "ko")):
         if points:
-            x, y = (np.array(points) / frame.units).T
+            x, y = (np.array([plane.keep(point) for point in points]) / frame.units).T
             size = 11 if label == "source" else 4
             axes.plot(x, y, style, markersize=size, label=label, clip_on=False, zorder=4)
     for source, at in zip(problem.sources, sources, strict=True):
-        label_point(
-            axes,
-            frame,
-            at,
-            _formula_text(problem, source.rate)
-            + ", moving" * any(part.expr.has(T) for part in source.at),
-        )
+        moving = ", moving" * any(part.expr.has(T) for part in source.at)
+        label_point(axes, frame, plane.keep(at), _formula_text(problem, source.rate) + moving)
     for probe, at in zip(problem.points, problem.probes, strict=True):
-        if probe.name:
-            label_point(axes, frame, at, probe.name)
+        if probe.name and plane.axis in (None, 2):
+            label_point(axes, frame, plane.keep(at), probe.name)

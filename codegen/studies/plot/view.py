@@ -10,12 +10,13 @@ from matplotlib import colormaps
 
 from pfdgen.runtime.errors import InputError
 from pfdgen.studies.pictures import FIELDS, FLUXES, MARKS, MOST_LINES
+from pfdgen.studies.plot.slices import Choice
 
 _FOR_ALL = "title", "unit", "field", "range"
 _ONLY = {
     "history": ("title", "unit", "range"),
     "along": (*_FOR_ALL, "time"),
-    "surface": (*_FOR_ALL, "time", "stretch", "window", "colours"),
+    "surface": (*_FOR_ALL, "time", "stretch", "window", "colours", "slice"),
 }
 
 
@@ -40,18 +41,19 @@ class View:
     along: str | Sequence[float] | None = None
     time: float | None = None
     history: bool = False
+    slice: Choice | None = None
 
     def with_unit(self, name: str) -> str:
         return f"{name} ({self.unit})" if self.unit else name
 
 
-def read_view(options: dict[str, Any]) -> View:
+def read_view(options: dict[str, Any], axes: int = 2) -> View:
     """Refuses an option that is wrong, or that the others would leave with no effect."""
     defaults = {each.name: each.default for each in fields(View)}
     for name in options.keys() - defaults.keys():
         raise InputError(f"plot has no option {name!r}; it has {', '.join(defaults)}")
     given = {name: value for name, value in options.items() if value is not None}
-    for name, count in (("window", 4), ("range", 2), ("levels", None)):
+    for name, count in (("window", 2 * axes), ("range", 2), ("levels", None)):
         if name in given:
             given[name] = ends = read_numbers(name, given[name], count)
             if count and any(low >= high for low, high in zip(ends[::2], ends[1::2], strict=True)):

@@ -19,8 +19,8 @@ from pfdgen.studies.runner import Job, describe_environment, run_solver, with_pr
 FORMAT = 1
 COURSE_GRIDS = ((500, 500), (500, 1000))
 REPEATS = 3  # the fastest of these is seldom one that the machine disturbed
-_LARGE = 1000  # intervals along each axis
-_LARGE_IN_TIME = 250  # a run then takes about a second
+_LARGE = 1_000_000  # cells
+_LARGE_IN_TIME = 62_500  # a run then takes about a second
 _SHARED_CORES = "take turns"  # in the warnings of host.cores.choose_threads
 _REPEAT_SECONDS = 10  # a case that has taken this long is not run again
 
@@ -112,7 +112,8 @@ def default_grid(problem: Problem, method: str) -> Intervals:
     """
     quick = method == METHODS[0] and not (problem.time and problem.time.latents)
     if quick or isinstance(problem.grid, str):
-        return (_LARGE_IN_TIME if problem.time else _LARGE,) * len(problem.domain)
+        cells, axes = _LARGE_IN_TIME if problem.time else _LARGE, len(problem.domain)
+        return (round(cells ** (1 / axes)),) * axes
     return problem.grid
 
 

@@ -19,6 +19,7 @@ from pfdgen.studies.show.writer import EQUALS, MINUS, PLUS, Lines, Writer, piece
 from pfdgen.symbolic.nodes import NodeClass
 from pfdgen.symbolic.truncation import HIGHEST_ORDER, Term, leading_error, leading_terms
 
+_INDICES = "ijl"
 _GRADED = (
     "Written for equal steps. Here each link has its own length along {}, with its face halfway, "
     "and a box reaches from face to face."
@@ -31,7 +32,7 @@ _WALL_RULES = {
     "dirichlet": "A link that meets it at the fraction θ of its length ends there, and is 1/θ as "
     "strong.",
     "neumann": "Links and volumes keep the part of their face or box that is in the body, and ψ "
-    "acts on the wall's length in the box.",
+    "acts on the wall's area in the box.",
     "robin": "Boxes are cut as by a Neumann wall, with α in series with the material between the "
     "node and the wall. Where α h > k, links end on the wall instead, in series with α.",
 }
@@ -39,7 +40,11 @@ _WALL_RULES = {
 
 class Equations(Writer):
     def equation_lines(self, nodes: tuple[NodeClass, ...]) -> Lines:
-        yield "", words("Each is its box's balance divided by the volume, at the node (i, j).")
+        indices = ", ".join(_INDICES[: len(self.problem.axes)])
+        yield (
+            "",
+            words(f"Each is its box's balance divided by the volume, at the node ({indices})."),
+        )
         for node in nodes:
             yield _node_label(node, self.problem), self._equation(node)
         for letter, grading in zip(self.problem.coordinates, self.problem.gradings, strict=True):
@@ -86,18 +91,18 @@ class Equations(Writer):
                 yield label, words(f"No Taylor expansion: {error.cause}.")
 
     def _equation(self, node: NodeClass) -> Markup:
-        centre = _at_node("w")
+        centre = self._at_node("w")
         if node.fixed:
             values = join(PLUS, (value_name(face.side, face.condition) for face in node.fixed))
-            halved = bracket(values) + operator("/") + self.math(sympy.Integer(2))
-            return centre + EQUALS + (values if len(node.fixed) == 1 else halved)
-        left = self.storage(centre, _at_node) + [
-            self.scaled(link, bracket(centre + MINUS + _at_node("w", offset)))
+            mean = bracket(values) + operator("/") + self.math(sympy.Integer(len(node.fixed)))
+            return centre + EQUALS + (values if len(node.fixed) == 1 else mean)
+        left = self.storage(centre, self._at_node) + [
+            self.scaled(link, bracket(centre + MINUS + self._at_node("w", offset)))
             for offset, link in node.links.items()
         ]
         if node.reaction != 0:
             left.append(self.scaled(node.reaction, centre))
-        right, fed = [_at_node("F")], [face for face in node.faces if face.condition.value]
+        right, fed = [self._at_node("F")], [face for face in node.faces if face.condition.value]
         right += [self.scaled(f.weight, value_name(f.side, f.condition)) for f in fed]
         return join(PLUS, left) + EQUALS + join(PLUS, right)
 
@@ -113,16 +118,17 @@ class Equations(Writer):
         remark = words(f" up to order {HIGHEST_ORDER} in the steps") if error == 0 else NOTHING
         return name("τ") + operator("≈") + self.math(error) + remark
 
-
-def _at_node(letter: str, offset: tuple[int, ...] = (0, 0)) -> Markup:
-    index = ",".join(f"{i}{d:+}" if d else i for i, d in zip("ij", offset, strict=True))
-    return subscript(letter, index, f"{letter}[{index}]")
+    def _at_node(self, letter: str, offset: tuple[int, ...] = ()) -> Markup:
+        pairs = zip(_INDICES, offset or (0,) * len(self.problem.axes), strict=False)
+        index = ",".join(f"{i}{d:+}" if d else i for i, d in pairs)
+        return subscript(letter, index, f"{letter}[{index}]")
 
 
 def _node_label(node: NodeClass, problem: Problem) -> str:
     match node.faces:
-        case (upright, level):
-            return f"{level.side} {upright.side} corner"
+        case (_, _, *_):
+            place = "corner" if len(node.faces) == len(problem.axes) else "edge"
+            return " ".join([*node.sides[::-1], place])
         case (face,) if face.condition.kind == "axis":
             return "axis"
         case (face,):

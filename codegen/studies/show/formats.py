@@ -83,6 +83,7 @@ def as_json(scheme: Scheme, sections: tuple[Section, ...]) -> str:
                     "type": piece.type,
                     **({"rate": text(piece.rate)} if piece.rate else {}),
                     "span": piece.span and [*map(text, piece.span)],
+                    **({"where": text(piece.where)} if piece.where else {}),
                     "value": text(piece.value),
                     "alpha": text(piece.alpha),
                 }

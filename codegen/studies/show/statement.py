@@ -5,7 +5,7 @@ from decimal import Decimal
 import sympy
 
 from pfdgen.runtime.model import locate_side
-from pfdgen.runtime.printing import extent_text
+from pfdgen.runtime.printing import extent_text, grid_text
 from pfdgen.spec.lookups import Dataset
 from pfdgen.spec.problem import Condition, Sheet, X
 from pfdgen.studies.show.markup import (
@@ -172,7 +172,7 @@ class Statement(Writer):
 
 def _data_text(data: Dataset) -> str:
     array, source = data.values.array, data.values.origin.source
-    known, size = data.values.describe(data.kind), f"{array.shape[0]}x{array.shape[1]} {data.kind}"
+    known, size = data.values.describe(data.kind), f"{grid_text(array.shape)} {data.kind}"
     if data.kind == "table":
         size = f"a table of {len(array)} rows"
     over = extent_text(data.extent or [array[[0, -1], 0]])

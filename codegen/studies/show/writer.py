@@ -85,6 +85,8 @@ def value_name(side: str, condition: Condition) -> Markup:
 
 
 def piece_label(side: str, condition: Condition, problem: Problem) -> str:
+    if condition.where:
+        return f"{side} where {formula_text(problem, condition.where.expr)}"
     if condition.span is None:
         return side
     return f"{side} [{', '.join(formula_text(problem, end.expr) for end in condition.span)}]"

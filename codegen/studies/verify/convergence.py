@@ -8,7 +8,7 @@ from typing import Literal
 
 import numpy as np
 
-from pfdgen.result import Result
+from pfdgen.result import Result, list_nodes
 from pfdgen.runtime.errors import InputError
 from pfdgen.runtime.grid.regrid import regrid
 from pfdgen.runtime.options import Intervals, fit_grid
@@ -16,6 +16,7 @@ from pfdgen.runtime.parallel.layout import Array
 from pfdgen.runtime.printing import grid_text
 from pfdgen.spec.problem import Problem
 
+_DEFAULT = {2: (20, 40, 80, 160), 3: (12, 24, 48, 96)}  # by the number of axes
 _ALIKE = 0.15  # how far the axes' refinements may differ, as whole numbers make them do
 _ON_A_NODE = 1e-6  # of an interval
 _ROUNDING = 10 * math.ulp(1.0)  # of a node's equation
@@ -31,6 +32,7 @@ def step(grid: Intervals) -> float:
 
 def refinement(grids: Sequence[Intervals], problem: Problem) -> list[Intervals]:
     """The grids from coarse to fine, if an order of convergence can be read from them."""
+    grids = grids or [(count,) for count in _DEFAULT[len(problem.domain)]]
     ordered = sorted(
         (fit_grid(grid, len(problem.domain)) for grid in grids), key=step, reverse=True
     )
@@ -45,15 +47,15 @@ def refinement(grids: Sequence[Intervals], problem: Problem) -> list[Intervals]:
         if max(growth) - min(growth) > _ALIKE * max(growth):
             raise InputError(
                 f"--grids: {grid_text(coarse)} and {grid_text(fine)} differ in shape, and an order "
-                "needs both directions refined alike, as in 20x30,40x60"
+                "needs all directions refined alike, as in 20x30,40x60"
             )
     return ordered
 
 
 def change_between(coarse: Result, fine: Result) -> dict[str, float]:
     """The largest, root-mean-square and mean difference at the body's coarse nodes, by volume."""
-    points = coarse.x, coarse.y
-    difference = np.abs(_cubic(fine.u, [fine.x, fine.y], points) - coarse.u)
+    points = list_nodes(coarse)
+    difference = np.abs(_cubic(fine.u, list_nodes(fine), points) - coarse.u)
     widths = [np.convolve(np.diff(nodes), [0.5, 0.5]) for nodes in points]
     if coarse.coordinates == "axisymmetric":
         widths[0] *= np.maximum(coarse.x, (coarse.x[1] - coarse.x[0]) / 4)

@@ -20,7 +20,7 @@ from pfdgen.runtime.loops.accuracy.richardson import (
     order_of_errors,
 )
 from pfdgen.runtime.measure.summary import Conductances, is_local
-from pfdgen.runtime.model import SIDES
+from pfdgen.runtime.model import side_names
 from pfdgen.runtime.options import METHODS, Intervals
 from pfdgen.runtime.printing import grid_text
 from pfdgen.spec import Problem
@@ -141,7 +141,8 @@ def verify(
         strays = np.min([[row.iteration_error for row in rows] for rows in by_method], axis=0)
         levels = [max(level, min(strays.max(), negligible)) for level in levels]
     exact = _is_exact(scheme, levels, np.inf if timed else min_order)  # the steps hide any fall
-    series, walls = [], tuple(name for name in ideal.outflow if name not in SIDES)
+    series, sides = [], side_names(len(ideal.grid))
+    walls = tuple(name for name in ideal.outflow if name not in sides)
     for method, rows in zip(methods, by_method, strict=True):
         if exact:
             noise = negligible

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from pfdgen.runtime.loops.accuracy.richardson import Extrapolation
 from pfdgen.runtime.measure.summary import probe_name
-from pfdgen.runtime.model import SIDES
+from pfdgen.runtime.model import side_names
 from pfdgen.runtime.printing import grid_text
 from pfdgen.studies.tables import ABSENT, Table, figure
 from pfdgen.studies.verify.stepping import Stepping
@@ -25,7 +25,7 @@ def verification_tables(study: Verification) -> list[Table]:
         tables.append(_norms(study, series))
         if study.probes:
             tables.append(_probes(study, series))
-        if series.rows[-1].outflow.keys() - {*SIDES}:
+        if series.rows[-1].outflow.keys() - {*side_names(len(series.rows[-1].grid))}:
             tables.append(_totals(study, series))
         if series.rows[-1].outputs:
             tables.append(_outputs(study, series))
