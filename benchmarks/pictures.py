@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 from PIL import Image
+from scipy.ndimage import gaussian_filter
 
 from benchmarks.runners import Workshop
 from benchmarks.speed import Rows, races
@@ -19,7 +20,7 @@ boundary: {{left: {{type: dirichlet, value: 1}}, right: dirichlet, bottom: neuma
 
 def pictures(shop: Workshop) -> Rows:
     """A cell of data to each of the grid's, on one core: seconds (iterations), and our lead"""
-    noise = _smooth_noise()
+    noise = smooth_noise((_SIZE, _SIZE), _GRAIN)
     Image.fromarray(noise > np.median(noise)).save(shop.folder / "two-phase.png")
     np.save(shop.folder / "log-normal.npy", 1e6 ** ((noise - noise.min()) / np.ptp(noise)))
     cases = []
@@ -30,7 +31,7 @@ def pictures(shop: Workshop) -> Rows:
     return races(shop, cases)
 
 
-def _smooth_noise() -> NDArray[np.float64]:
-    white = np.random.default_rng(1).normal(size=(_SIZE, _SIZE))
-    gain = np.exp(-2 * (np.pi * _GRAIN * np.fft.fftfreq(_SIZE)) ** 2)
-    return np.fft.ifft2(np.fft.fft2(white) * np.outer(gain, gain)).real
+def smooth_noise(shape: tuple[int, ...], grain: float) -> NDArray[np.float64]:
+    """Of unit variance, and alike over about so many cells."""
+    noise = gaussian_filter(np.random.default_rng(1).normal(size=shape), grain, mode="wrap")
+    return noise / noise.std()

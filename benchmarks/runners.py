@@ -15,6 +15,7 @@ from typing import NamedTuple
 
 from benchmarks.system import write_system
 from pfdgen.compiler import Compiled, compile_spec
+from pfdgen.runtime.printing import grid_text
 from pfdgen.toolchain.launch import solver_command
 
 SPECS = Path(__file__).parent.parent / "specs"
@@ -29,7 +30,7 @@ _HYPRE = {
 _ONE_THREAD = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
 _C_FLAGS = ("-O3", "-march=native")
 
-Grid = tuple[int, ...]
+Grid = tuple[int, ...] | str  # or "cells"
 
 
 class Timing(NamedTuple):
@@ -85,7 +86,7 @@ class Workshop:
         self, spec: str, grid: Grid, *options: str, ranks: int = 1, threads: int = 1
     ) -> Runner:
         arguments = [
-            "--grid=" + "x".join(map(str, grid)),
+            f"--grid={grid_text(grid)}",
             f"--threads={threads}",
             "--json",
             *options,
@@ -114,7 +115,7 @@ class Workshop:
             command[:0] = ["mpirun.openmpi", "--allow-run-as-root", "--oversubscribe", "-n", ranks]
         command.append(self._system(spec, grid))
         scores, limit = {}, None
-        for name in _HYPRE[len(grid)]:
+        for name in _HYPRE[len(self.compiled(spec).problem.domain)]:
             began = time.monotonic()
             with contextlib.suppress(subprocess.TimeoutExpired):
                 timing = _time([*command, name, tol], limit)

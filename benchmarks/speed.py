@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from benchmarks.runners import Grid, MissingPeerError, Timing, Workshop, interleave
+from pfdgen.runtime.printing import grid_text
 
 Rows = Iterator[list[str]]
 
@@ -48,7 +49,11 @@ def growth(shop: Workshop) -> Rows:
     for spec in ("variant08", "turning", "weave"):
         best = interleave({_name(grid): shop.pfdgen(spec, grid) for grid in grids}, 1)
         cells = zip(grids, best.values(), strict=True)
-        yield [spec, *(f"{1e9 * t.seconds / _nodes(g):.0f} ({t.iterations})" for g, t in cells)]
+        yield [spec, *(growth_of(timing, _nodes(grid)) for grid, timing in cells)]
+
+
+def growth_of(timing: Timing, nodes: int) -> str:
+    return f"{1e9 * timing.seconds / nodes:.0f} ({timing.iterations})"
 
 
 def parallel(shop: Workshop) -> Rows:
@@ -180,10 +185,10 @@ def _draw(curves: dict[str, dict[int, float]], path: Path) -> None:
 
 
 def _name(grid: Grid) -> str:
-    return f"{grid[0]}x{grid[1]}"
+    return grid_text(grid)
 
 
-def _nodes(grid: Grid) -> int:
+def _nodes(grid: tuple[int, int]) -> int:
     return (grid[0] + 1) * (grid[1] + 1)
 
 

@@ -10,7 +10,7 @@ from pfdgen.runtime.parallel.world import World
 from pfdgen.runtime.plan import make_plan
 
 
-def write_system(build: Path, grid: tuple[int, ...], path: Path) -> None:
+def write_system(build: Path, grid: tuple[int, ...] | str, path: Path) -> None:
     """The count along each axis, then the diagonal, each axis's links, b and V of the unknowns.
 
     The peers need a box, so each other node in it gets the equation w = 0, with no links.

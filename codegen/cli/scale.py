@@ -16,9 +16,7 @@ from pfdgen.studies.scale.tables import scaling_tables
 from pfdgen.studies.tables import print_tables
 
 _list_option = partial(click.option, type=shared.COUNTS, default=(), metavar="LIST")
-_GRIDS_HELP = (
-    "Such as 500,500x1000.  [default: for multigrid up to a million cells; else the spec's]"
-)
+_GRIDS_HELP = "Such as 500,500x1000.  [default: a million cells for multigrid, or the spec's]"
 
 
 @click.command("scale")

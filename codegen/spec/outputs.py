@@ -80,7 +80,7 @@ def _check_names(problem: Problem) -> None:
 def _list_figures(problem: Problem) -> Counter[str]:
     """With how many things each may mean."""
     pieces = (piece for side in problem.sides.values() for piece in side if piece.name)
-    surfaces = (each.name for each in (*problem.walls, *problem.sheets, *pieces))
+    surfaces = (each.name for kind in (problem.walls, problem.sheets, pieces) for each in kind)
     of_surface = *_OF_SURFACE, *["total"] * bool(problem.time)
     of_probe = "u", *(f"flux_{axis}" for axis in problem.coordinates)
     kinds = (

@@ -106,7 +106,7 @@ def sweep_cells(tracer: Tracer, cells: CutCells, rough: Array | bool = False) ->
 
 
 def fill_cells(tracer: Tracer, cells: CutCells, axis: int | None) -> Iterator[Lines]:
-    """Lines along an axis. In space each cell takes its steepest, which must be any `axis` given."""
+    """Lines along an axis. In space each cell takes its steepest, which any `axis` must be."""
     if len(cells.bounds) == 2:
         yield draw_lines(tracer, cells, 1 if axis is None else axis)
         return

@@ -3,7 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -123,7 +123,7 @@ def _ends(u: Array, points: Array, mine: Array) -> Array:
     found = []
     for sign in (-1, 1) if np.isfinite(u[mine]).any() else ():
         place, gap = np.nanargmax(np.where(mine, sign * u, np.nan)), 0.0
-        top = tuple(map(int, np.unravel_index(place, u.shape)))
+        top: tuple[Any, ...] = np.unravel_index(place, u.shape)
         for axis, n in enumerate(top):
             line = u[*top[:axis], max(n - 1, 0) : n + 2, *top[axis + 1 :]]
             if len(line) == 3 and np.isfinite(line).all():

@@ -69,7 +69,7 @@ def samples_of(result: Result, view: View) -> list[Sample]:
         layer = int(np.abs(across - plane.at).argmin())
         rows, columns = plane.keep(spread)
         x, y = plane.keep(nodes)
-        index = plane.widen(np.ix_(rows, columns), layer)
+        index: tuple[Array | int, ...] = plane.widen(np.ix_(rows, columns), layer)
         window, plane = np.array(plane.keep([*ends])), plane._replace(at=float(across[layer]))
         samples.append(Sample(plane, index, x[rows], y[columns], window))
     if view.window and all(np.isnan(result.u[each.index]).all() for each in samples):

@@ -32,7 +32,7 @@ def find_features(problem: Problem) -> Iterator[tuple[Condition | Region, Mask]]
     for side, pieces in problem.sides.items():
         axis, end = locate_side(side)
         face = (slice(None),) * axis + ([-end],)
-        points = (*mesh[:axis], problem.bounds[axis][end], *mesh[axis + 1 :])
+        points = (*mesh[:axis], np.array(problem.bounds[axis][end]), *mesh[axis + 1 :])
         for piece in (each for each in pieces if each.where):
             mask = np.zeros_like(body)
             mask[face] = body[face] & claims(problem, side, piece, *points)

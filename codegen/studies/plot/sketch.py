@@ -88,7 +88,7 @@ def spec_figure(problem: Problem, stretch: bool = False, slices: Choice | None =
     entries = (zip(*axes.get_legend_handles_labels(), strict=True) for axes in figure.axes)
     handles = {label: handle for own in entries for handle, label in own}
     # Below the figure, which grows to hold it when it is saved.
-    place = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "frameon": False}
+    place: dict[str, Any] = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "frameon": False}
     legend = figure.legend(handles.values(), handles, fontsize="small", handlelength=3, **place)
     for text in legend.get_texts():
         text.set_parse_math(False)
@@ -143,7 +143,7 @@ def _colours(problem: Problem) -> dict[int, Any]:
     """By the id of each region and condition."""
     pale = itertools.cycle(colormaps["Set3"]([0, 5, 2, 6, 3, 4, 9, 11]))
     strong = itertools.cycle(f"C{n}" for n in (0, 1, 2, 4, 5, 6, 9, 8))
-    shaped = [each.condition for each in (*problem.walls, *problem.sheets)]
+    shaped = [each.condition for kind in (problem.walls, problem.sheets) for each in kind]
     pieces = [*shaped, *(piece for own in problem.sides.values() for piece in own)]
     colours = {id(each): "red" if each.kind == "walls" else next(strong) for each in pieces}
     return colours | {id(region): next(pale) for region in problem.regions}
@@ -210,7 +210,8 @@ def _along_side(problem: Problem, side: str, piece: Condition) -> Iterator[Array
     """Where the piece bounds the body. For a side left to the walls: where none of them does."""
     normal, end = divmod([*problem.sides].index(side), 2)
     for ends in trace_piece(problem, side, piece):
-        points = np.array([inner_points(*ends[:, 1 - normal], _PIXELS)] * 2)
+        low, high = ends[:, 1 - normal]
+        points = np.array([inner_points(low, high, _PIXELS)] * 2)
         points[normal] = inner_points(*problem.bounds[normal], 2)[end]
         bounds = problem.wall_at(*points) == 0
         if piece.kind == "walls":
