@@ -137,7 +137,7 @@ def test_an_unfinished_solve_is_returned_and_marked(plate):
     [
         ({"grid": (1, 5)}, "grid"),
         ({"grid": (20.5, 5)}, "whole numbers"),
-        ({"grid": (4, 4, 4)}, "two whole numbers"),
+        ({"grid": (4, 4, 4)}, "has 3 numbers, but the problem has 2 axes"),
         ({"grid": 10**6}, "of memory"),
         ({"method": "sor"}, "not one of"),
         ({"tol": 0}, "positive"),

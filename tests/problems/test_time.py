@@ -243,6 +243,19 @@ def test_a_moving_point_source_and_a_moving_disc(solve):
         assert result.time["balance"] < CONSERVED
 
 
+def test_probes_beside_a_source_in_a_small_sealed_body(solve):
+    spec = {
+        "domain": SQUARE,
+        "initial": 0,
+        "sources": [{"at": [0.513, 0.507], "rate": 1}],
+        "time": {"end": 0.01},
+        "boundary": SEALED,
+        "probes": [[0.514, 0.507], [0.6, 0.507]],
+    }
+    known = special.exp1(np.array([0.001, 0.087]) ** 2 / 0.04) / (4 * math.pi)
+    assert [each["u"] for each in solve(spec, grid=20).probes] == pytest.approx(known, abs=1.5e-3)
+
+
 # Two materials that are brought into contact at x = cut.
 CONTACT = {
     "domain": SQUARE,
