@@ -5,10 +5,12 @@ import json
 import numpy as np
 import pytest
 import scipy.sparse
+from click.testing import CliRunner
 from scipy.sparse.linalg import spsolve
 
 import pfdgen
 from pfdgen import InputError
+from pfdgen.cli.main import main
 from pfdgen.spec import read_spec
 from pfdgen.studies.plot.sketch import spec_figure
 from pfdgen.studies.plot.solution import solution_figure
@@ -36,6 +38,12 @@ def result():
 def spec(tmp_path):
     (path := tmp_path / "block.yaml").write_text(json.dumps(BLOCK))
     return path
+
+
+def cli(*arguments):
+    run = CliRunner().invoke(main, [*map(str, arguments)])
+    assert run.exit_code == 0, run.output
+    return run.stdout
 
 
 def maps(figure):
@@ -106,16 +114,16 @@ def test_a_sketch_slices_its_data():
     assert np.array_equal(axes.images[0].get_array().T, values[:, 2])
 
 
-def test_the_exported_system_gives_the_solution(cli, spec):
-    assert cli("export", spec, "-o", file := spec.with_name("K.npz")).exit_code == 0
+def test_the_exported_system_gives_the_solution(spec):
+    cli("export", spec, "-o", file := spec.with_name("K.npz"))
     system = np.load(file)
     w = spsolve(scipy.sparse.load_npz(file), system["b"])
     assert np.allclose(w, exact(system["x"], system["y"], system["z"]))
     assert system["node"][:2].tolist() == [[0, 1, 1], [0, 1, 2]]
 
 
-def test_show_has_the_equations_of_edges_and_corners(cli, spec):
-    sections = json.loads(cli("show", spec, "--json").stdout)["sections"]
+def test_show_has_the_equations_of_edges_and_corners(spec):
+    sections = json.loads(cli("show", spec, "--json"))["sections"]
     lines = {line["label"]: line["text"] for line in sections[2]["lines"]}
     assert len(lines) == 1 + 27
     assert "hz^(-2)*(w[i,j,l] - w[i,j,l+1])" in lines["interior"]
@@ -123,10 +131,10 @@ def test_show_has_the_equations_of_edges_and_corners(cli, spec):
     assert lines["front top right corner"] == "w[i,j,l] = (φ_right + φ_top + φ_front) / 3"
 
 
-def test_verify_and_report_refine_all_three_axes(cli, spec):
+def test_verify_and_report_refine_all_three_axes(spec):
     spec.write_text(json.dumps({"domain": BLOCK["domain"], "boundary": BLOCK["boundary"], "F": 1}))
-    study = json.loads(cli("verify", spec, "--grids", "8,16,32", "--json").stdout)
+    study = json.loads(cli("verify", spec, "--grids", "8,16,32", "--json"))
     assert study["passed"] and study["series"][0]["rows"][-1]["grid"] == [32, 32, 32]
     options = "--grid", "16", "--grids", "8,16,32", "--no-scale"
-    assert cli("report", spec, *options, "-o", page := spec.with_name("a.html")).exit_code == 0
+    cli("report", spec, *options, "-o", page := spec.with_name("a.html"))
     assert "16x16x16" in page.read_text()
