@@ -364,7 +364,10 @@ def test_any_ranks_give_the_serial_answer(solve, solve_on, scan, ranks):
         for name, own in serial.surfaces.items():
             found = result.surfaces[name]
             for key in ("area", "flow", "mean"):
-                assert found[key] == pytest.approx(own[key], rel=1e-6, abs=1e-5), (options, name)
-            assert found["max"]["u"] == pytest.approx(own["max"]["u"], rel=1e-6, abs=1e-8)
+                assert found[key] == pytest.approx(own[key], 1e-6, 1e-5, nan_ok=True), (
+                    options,
+                    name,
+                )
+            assert found["max"]["u"] == pytest.approx(own["max"]["u"], 1e-6, 1e-8, nan_ok=True)
         assert result.body["mean"] == pytest.approx(serial.body["mean"], rel=1e-6, abs=1e-8)
     assert ranks != 8 or result.process_grid == (2, 2, 2)

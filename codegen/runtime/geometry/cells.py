@@ -80,9 +80,13 @@ def find_cut_cells(
     cells = distinct(keys[np.isin(keys % base, cutting, kind="table")] // base)
     # A link from one of them reaches into the next, so they take that one's other levels too.
     rest = keys[~np.isin(keys % base, cutting, kind="table")]
-    strides = base * np.cumprod([1, *shape[:0:-1]])
     if len(rest):
-        keys = np.r_[keys, np.add.outer(np.r_[strides, -strides], rest).ravel()]
+        places, steps = (
+            np.array(np.unravel_index(rest // base, shape)),
+            np.eye(len(shape), dtype=int),
+        )
+        beyond = (keys_of([*places + step[:, None]], rest % base) for step in (*steps, *-steps))
+        keys = np.concatenate([keys, *beyond])
         keys = distinct(keys[np.isin(keys // base, cells, kind="table")])
     order = np.argsort(holders := np.searchsorted(cells, found[0] // base), kind="stable")
     places = np.array(np.unravel_index(cells, shape))

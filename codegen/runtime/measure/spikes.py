@@ -7,6 +7,7 @@ logarithm, less the grid's version of it; but it also knows the sides, walls, sh
 
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -28,7 +29,9 @@ from .reading import read_point
 
 _NEAR = 10  # cells: beyond them the grid's own flux is right to 1%
 _PATCH = 17  # cells on either side of the source: a probe that near is then well clear of the rim
-_GROWTH = {2: 0.1, 3: 0.2}  # of the distance from the source: the finer intervals, by the axes
+# By the axes: the finer intervals over their distance from the source, with each grid's weight.
+# In space a tenth would cost too much, so Richardson's rule extrapolates from two coarser ones.
+_GROWTHS = {2: {0.1: 1.0}, 3: {0.15: 4 / 3, 0.3: -1 / 3}}
 _NEAREST = 1e-6  # of a cell: a probe that is nearer lies on the source, where u is infinite
 _TOL = 1e-7
 
@@ -51,10 +54,10 @@ def spike_corrections(grid: Grid, probes: Array, vectors: Vectors) -> Array:
         distances = norm(((probes - source) / cell).T)
         if (near := (distances > _NEAREST) & (distances < _NEAR)).any():
             with suppress(InputError):
-                coarse, fine = (
-                    _own_field(grid, vectors, source, probes[near], cell, core)
-                    for core in (None, min(distances[near].min() / 2, 1))
-                )
+                field = partial(_own_field, grid, vectors, source, probes[near], cell)
+                core, growths = min(distances[near].min() / 2, 1), _GROWTHS[len(source)]
+                fine = sum(weight * field(core, growth) for growth, weight in growths.items())
+                coarse = field(None, 0)
                 corrections[near] += rate / grid.model.revolution * (fine - coarse)
     return corrections
 
@@ -76,11 +79,17 @@ def _patch(
 
 
 def _own_field(
-    whole: Grid, vectors: Vectors, source: Array, probes: Array, cell: Array, core: float | None
+    whole: Grid,
+    vectors: Vectors,
+    source: Array,
+    probes: Array,
+    cell: Array,
+    core: float | None,
+    growth: float,
 ) -> Array:
     """At the probes, of a unit source with no other data, and 0 on the patch's rim."""
     pairs = zip(whole.axes, source, cell, strict=True)
-    axes, spans = zip(*(_patch(*each, core, _GROWTH[len(source)]) for each in pairs), strict=True)
+    axes, spans = zip(*(_patch(*each, core, growth) for each in pairs), strict=True)
     world, ghost = World(None), RECIPES["multigrid"].ghost(len(axes))
     layout = lay_out(world, [*map(len, spans)], [False] * len(axes), ghost)
     window = layout.with_splits(split_at((s.start, s.stop), False) for s in spans)
