@@ -9,7 +9,7 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 import sympy
 
-from pfdgen.runtime.geometry.arrays import along_each
+from pfdgen.runtime.grid.axis import along_each
 from pfdgen.spec.lookups import Lookup
 from pfdgen.spec.problem import COORDINATES, Problem
 

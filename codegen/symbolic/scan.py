@@ -11,7 +11,8 @@ import mpmath
 import numpy as np
 import sympy
 
-from pfdgen.runtime.geometry.arrays import along_each, points_on, without
+from pfdgen.runtime.geometry.arrays import points_on, without
+from pfdgen.runtime.grid.axis import along_each
 from pfdgen.runtime.parallel.layout import Array
 from pfdgen.spec.numeric import evaluate, evaluate_precisely
 from pfdgen.spec.problem import COORDINATES, Problem, U

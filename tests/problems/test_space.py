@@ -9,6 +9,7 @@ from drawn_out import DEPTH, SPECS, draw_out, in_order, rename
 from scipy import interpolate
 
 from pfdgen import InputError, load_result
+from pfdgen.spec import read_spec
 
 CUBE = dict.fromkeys("xyz", (0, 1))
 AROUND = dict.fromkeys("xyz", (-1, 1))
@@ -333,6 +334,27 @@ def test_results_hold_z(solve, tmp_path, suffix):
     assert result.at(1, -1, result.z[2])["u"] == pytest.approx(result.u[-1, 0, 2])
     again = solve(WALLED, grid=(9, 8, 7), parameters={"fixed": 0.5}, start=path)
     assert again.iterations <= 1
+
+
+@pytest.mark.parametrize("grid", [12, 14, 18, 22])
+def test_slivers_give_a_wall_no_false_extreme(solve, grid):
+    skin = {"keep": "ball(0.013, 0.027, -0.031, 0.9)", "h": 1, "ambient": 0}
+    result = solve({"domain": AROUND, "F": 1, "walls": {"skin": skin}}, grid=grid)
+    ends = result.body["min"], result.surfaces["skin"]["min"], result.surfaces["skin"]["max"]
+    assert [end["u"] for end in ends] == pytest.approx([0.3] * 3, abs=0.5 / grid**2)
+
+
+def test_the_flux_beside_a_point_source(solve):
+    result = solve(NESTED, grid=21, parameters={"point": 4 * math.pi})
+    at = np.array(result.probes[0]["at"])
+    assert result.probes[0]["flux"] == pytest.approx(at / np.linalg.norm(at) ** 3, rel=0.02)
+
+
+def test_a_list_of_points_may_have_z(tmp_path):
+    rows = [f"{z},{x},{y},{x + 10 * y + 100 * z}" for x, y, z in np.ndindex(2, 3, 4)]
+    (path := tmp_path / "points.csv").write_text("\n".join(["z,x,y,v", *rows]))
+    spec = {"domain": CUBE, "boundary": THROUGH, "data": {"a": {"nodes": str(path)}}}
+    assert read_spec(spec).data[0].values.array[1, 2, 3] == 321
 
 
 def test_grids_must_fit_the_problem_and_the_memory(solve):

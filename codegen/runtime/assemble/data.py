@@ -5,8 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..geometry.arrays import along_each
-from ..grid.axis import Axis
+from ..grid.axis import Axis, along_each
 from ..model import Data, Field, Use
 from ..parallel.layout import Array, Layout
 from ..printing import extent_text

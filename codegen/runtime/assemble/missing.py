@@ -8,8 +8,8 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from ..formulas.compiled import Formulas
-from ..geometry.arrays import along_each, without
-from ..grid.axis import points_at
+from ..geometry.arrays import without
+from ..grid.axis import along_each, points_at
 from ..grid.gaps import continue_linearly, fill_nearest
 from ..model import EXTREME, Field, Model
 from ..parallel.layout import Array

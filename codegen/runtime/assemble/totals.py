@@ -8,8 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..errors import InputError
-from ..geometry.arrays import along_each
-from ..grid.axis import POINT, Cells
+from ..grid.axis import POINT, Cells, along_each
 from ..model import Field
 from ..network import join_terminals
 from ..parallel.layout import Array, lay_out

@@ -1,7 +1,6 @@
 """Points and places with a row for each axis, and lists of whole numbers."""
 
 import functools
-import math
 from collections.abc import Iterable, Sequence
 from typing import TypeVar
 
@@ -51,8 +50,3 @@ def combinations_of(coordinates: Iterable[ArrayLike]) -> list[Array]:
     if len(rows) > 1:
         rows = [row.ravel() for row in np.meshgrid(*rows, indexing="ij", copy=False)]
     return rows
-
-
-def along_each(in_plane: int, axes: int) -> int:
-    """Samples along each axis, from those that suit a plane. Space gets four times as many."""
-    return in_plane if axes < 3 else round(math.cbrt(4 * in_plane**2))

@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from ..errors import InputError
-from ..grid.axis import Axis
+from ..grid.axis import Axis, along_each
 from ..model import Field
 from ..parallel.layout import Array
 from ..sets import distinct
-from .arrays import along_each, points_on, without
+from .arrays import points_on, without
 
 if TYPE_CHECKING:
     from .crossings import Tracer

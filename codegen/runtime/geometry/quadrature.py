@@ -82,7 +82,9 @@ def find_lie(tracer: Tracer, cells: CutCells) -> Lie:
     known, entries = np.unique(levels, return_inverse=True)
     rule = np.array([min(np.count_nonzero(tracer.degrees[n]), 2) for n in known], int)[entries]
     if not (tracer.model.body and any(use.jumps for use in tracer.model.body.uses)):  # no voxels
-        rule[(rule > 1) & (slopes.max(axis=0) < calm)] = len(_T)
+        # One that turns along an axis may cut a lens from an edge, between two corners.
+        turns = (slopes < np.abs(np.einsum("ii...->i...", bends))).any(axis=0)
+        rule[(rule > 1) & (turns | (slopes.max(axis=0) < calm))] = len(_T)
     np.maximum.at(most := np.ones(count, int), cell, rule)
     return Lie(steepest, gentle, most)
 

@@ -1,5 +1,6 @@
 """The geometry of one axis: its nodes, the boxes around them and the links between them."""
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -205,3 +206,8 @@ def _take_inside(table: Array, entries: Array) -> Array:
     taken = table.take(entries, axis=1, mode="clip")
     taken[WEIGHT][(entries < 0) | (entries >= table.shape[1])] = 0
     return taken
+
+
+def along_each(in_plane: int, axes: int) -> int:
+    """Samples along each axis, from those that suit a plane. Space gets four times as many."""
+    return in_plane if axes < 3 else round(math.cbrt(4 * in_plane**2))

@@ -2,6 +2,7 @@
 
 import functools
 import math
+from collections import defaultdict
 from collections.abc import Callable
 
 import numpy as np
@@ -88,7 +89,8 @@ def doubt_figures(
         return found
 
     for factor in [START_FACTOR] * started + [4] * (unknowns > _LARGE) + [2]:
-        if not (excess := np.nan_to_num(np.fmax(errors(factor), hidden) / limits)).max() > 1:
+        found = _spread(solved, figures, listed, np.fmax(errors(factor), hidden))
+        if not (excess := np.nan_to_num(found / limits)).max() > 1:
             return []
     order = np.argsort(-excess, kind="stable")[: np.count_nonzero(excess > 1)]
     doubted = [[*listed.values()][n] for n in order]
@@ -98,6 +100,17 @@ def doubt_figures(
     # No grid resolves a flux at a corner, and the other figures are no worse for that.
     subjects = [each.subject for each in listed.values() if each in doubted and each.kind != "flux"]
     return [Doubt(subject, note) for subject in dict.fromkeys(subjects or [""])]
+
+
+def _spread(solved: Solved, figures: Figures, listed: dict[str, Figure], errors: Array) -> Array:
+    """A region's mean is no surer than the surer of its extremes, and nor is an output of it."""
+    own, added = dict(zip(listed, errors, strict=True)), defaultdict[str, float](float)
+    for key in (f"regions.{name}" for name in figures.measured.regions):
+        added[key] = min(own.get(f"{end}.{key}", 0) for end in ("min", "max"))
+    values = {key: each.value for key, each in list_figures(figures.measured).items()}
+    outputs = Outputs(solved.grid.model, figures.measured).errors(values, added)
+    added |= {f"outputs.{name}": error for name, error in outputs.items()}
+    return np.asarray(np.fmax(errors, [added[key] for key in listed]))
 
 
 def _list_judged(solved: Solved, figures: Figures) -> dict[str, Figure]:
@@ -131,7 +144,8 @@ def _scales(solved: Solved, figures: Figures, listed: dict[str, Figure], flow: f
 
     def scale(figure: Figure) -> float:
         if figure.kind == "conductance":
-            return max(abs(figure.value), _MINOR * largest, _CANCELLED * flow / (variation or 1))
+            nil = _CANCELLED / _ALLOWED * flow / (variation or 1)
+            return max(abs(figure.value), _MINOR * largest, nil)
         if past and figure.kind in ("t", "total"):
             least = _MINOR * past.flow * past.duration
             return past.duration if figure.kind == "t" else max(abs(figure.value), least)

@@ -13,8 +13,8 @@ from ..assemble.means.crowding import has_finer_cells, is_crowded
 from ..assemble.sides import sample_side
 from ..assemble.totals import add_up
 from ..errors import InputError
-from ..geometry.arrays import along_each, without
-from ..grid.axis import POINT, Axis, Cells, midpoints
+from ..geometry.arrays import without
+from ..grid.axis import POINT, Axis, Cells, along_each, midpoints
 from .measures import Figures
 from .solved import Solved
 

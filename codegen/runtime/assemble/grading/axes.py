@@ -6,8 +6,7 @@ import numpy as np
 
 from ...errors import GridLimit, InputError
 from ...formulas.compiled import Formulas
-from ...geometry.arrays import along_each
-from ...grid.axis import Axis, points_at
+from ...grid.axis import Axis, along_each, points_at
 from ...grid.ruler import Ruler, Spacing, Stretch
 from ...model import Field, Model
 from ...parallel.layout import Array

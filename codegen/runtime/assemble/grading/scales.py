@@ -7,8 +7,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...geometry.arrays import Rows, along_each, points_on, without
+from ...geometry.arrays import Rows, points_on, without
 from ...geometry.extrema import find_extrema
+from ...grid.axis import along_each
 from ...model import Field
 from ...parallel.layout import Array
 from ..poles import list_poles

@@ -13,6 +13,7 @@ _COORDINATES = (
     *(("x", "y"), ("r", "z"), ("x", "z"), ("easting", "northing"), ("longitude", "latitude")),
     *(("lon", "lat"), ("long", "lat"), ("i", "j"), ("col", "row"), ("column", "row")),
 )
+_THIRD: dict[tuple[str, ...], str] = {("x", "y"): "z", ("i", "j"): "l"}
 
 
 def read_sheet(reading: Reading, sheet: Sheet) -> Values:
@@ -63,9 +64,12 @@ def _read_points(reading: Reading, sheet: Sheet) -> Values | None:
             return None
         sheet = sheet.noting("its columns are taken for x, y and a value; to say so, name them")
     taken = [*map(names.index, pair)] or [0, 1]
+    if reading.axes > 2 and width > 3:  # with only three columns, z is a value
+        thirds = (names.index(name) for name in _THIRD.get(pair, ()) if name in names)
+        taken += [n for n in thirds if n not in [_choose(sheet, c) for c in reading.columns]][:1]
     sheet, value = _choose_value(reading, sheet, taken)
-    x, y, values = sheet.numbers([*taken, value], 2).T
-    points = x, -y if "row" in pair else y
+    x, y, *z, values = sheet.numbers([*taken, value], len(taken)).T
+    points = x, -y if "row" in pair else y, *z
     read = from_points(reading.kind, points, values, sheet.origin, sheet.lines)
     return read._replace(extent=()) if {"i", "row"} & {*pair} else read
 

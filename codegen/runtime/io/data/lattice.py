@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...geometry.arrays import along_each
+from ...grid.axis import along_each
 from ...grid.regrid import regrid
 from ...model import Origin
 from ...parallel.layout import Array

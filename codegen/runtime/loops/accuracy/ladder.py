@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from ...assemble.grading.axes import find_rulers, survey_sampler
 from ...errors import GridLimit, InputError
-from ...geometry.arrays import along_each
+from ...grid.axis import along_each
 from ...linear.monitor import Watcher
 from ...measure.summary import Solution, Summary
 from ...options import Settings

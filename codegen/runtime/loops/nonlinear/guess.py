@@ -11,8 +11,7 @@ from ...assemble.assembly import Assembly
 from ...assemble.sides import ROUNDING
 from ...errors import InputError
 from ...formulas.iterate import Iterate, uniform_iterate
-from ...geometry.arrays import along_each
-from ...grid.axis import points_at
+from ...grid.axis import along_each, points_at
 from ...grid.regrid import regrid
 from ...linear.equation import CONVERGED, Answer, Start, write_start
 from ...linear.monitor import Monitor
