@@ -23,7 +23,7 @@ from math import sqrt
 
 import numpy as np
 
-# The rows of `xs` and `ys`, which describe cells.
+# The rows of `xs`, `ys` and any `zs`, which describe cells.
 POINT = 0
 LOW = 1
 HIGH = 2
@@ -74,9 +74,10 @@ def source_row(out, i, xs, ys, columns):
     weight: float = xs[WEIGHT, i]
     for j in range(out.shape[1]):  # vectorised
         y: float = ys[POINT, j]
-        part1: float = 1.0 / sqrt(x * y + 4.0)
-        part2: float = 1.0 / sqrt(x * y + 4.0)**3
-        value: float = -0.5 * part1 * x - 0.5 * part1 * y + 0.25 * part2 * x**2 * (x + y + 4.0) + 0.25 * part2 * y**2 * (x + y + 4.0) + (x + y) * sqrt(x * y + 4.0)
+        part1: float = sqrt(x * y + 4.0)
+        part2: float = 1.0 / part1
+        part3: float = part2**3
+        value: float = part1 * (x + y) - 0.5 * part2 * x - 0.5 * part2 * y + 0.25 * part3 * x**2 * (x + y + 4.0) + 0.25 * part3 * y**2 * (x + y + 4.0)
         out[i, j] = weight * ys[WEIGHT, j] * value
 
 
@@ -127,7 +128,7 @@ def top_value_row(out, i, xs, ys, columns):
 
 #pythran export sample(int, float64[:,:] order(C), float64[:,:] order(C), float64[:,:] order(C), int)
 def sample(field, out, xs, ys, threads):
-    """A formula on every pair of an x-cell and a y-cell, times their weights."""
+    """A formula on every combination of a cell from each axis, times their weights."""
     columns = np.empty((1, ys.shape[1]))
     if field == 6:
         right_value_columns(columns, ys)

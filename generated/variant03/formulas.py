@@ -21,7 +21,7 @@
 
 import numpy as np
 
-# The rows of `xs` and `ys`, which describe cells.
+# The rows of `xs`, `ys` and any `zs`, which describe cells.
 POINT = 0
 LOW = 1
 HIGH = 2
@@ -64,9 +64,10 @@ def source_row(out, i, xs, ys, columns):
     weight: float = xs[WEIGHT, i]
     for j in range(out.shape[1]):  # vectorised
         y: float = ys[POINT, j]
-        part1: float = 1.0 / (x**2 + y**2 + 1.0)**2
-        part2: float = 1.0 / (x**2 + y**2 + 1.0)**3
-        value: float = 4.0 * part1 * x * (2.0 * x + 2.0 * y) + 4.0 * part1 * y * (2.0 * x + 2.0 * y) + 8.0 * part1 * ((x + y)**2 + 1.0) - 16.0 * part2 * x**2 * ((x + y)**2 + 1.0) - 16.0 * part2 * y**2 * ((x + y)**2 + 1.0) + 2.0 / (x**2 + y**2 + 1.0)
+        part1: float = 1.0 / (x**2 + y**2 + 1.0)
+        part2: float = part1**2
+        part3: float = part1**3
+        value: float = 2.0 * part1 + 4.0 * part2 * x * (2.0 * x + 2.0 * y) + 4.0 * part2 * y * (2.0 * x + 2.0 * y) + 8.0 * part2 * ((x + y)**2 + 1.0) - 16.0 * part3 * x**2 * ((x + y)**2 + 1.0) - 16.0 * part3 * y**2 * ((x + y)**2 + 1.0)
         out[i, j] = weight * ys[WEIGHT, j] * value
 
 
@@ -116,9 +117,10 @@ def bottom_value_row(out, i, xs, ys, columns):
     assert i >= 0
     x: float = xs[POINT, i]
     weight: float = xs[WEIGHT, i]
-    part1: float = 2.0 / (x**2 + 2.0) - 4.0 * ((x - 1.0)**2 + 1.0) / (x**2 + 2.0)**2
+    part1: float = 1.0 / (x**2 + 2.0)
+    part2: float = -4.0 * part1**2 * ((x - 1.0)**2 + 1.0) + 2.0 * part1
     for j in range(out.shape[1]):  # vectorised
-        value: float = part1
+        value: float = part2
         out[i, j] = weight * ys[WEIGHT, j] * value
 
 
@@ -126,15 +128,16 @@ def top_value_row(out, i, xs, ys, columns):
     assert i >= 0
     x: float = xs[POINT, i]
     weight: float = xs[WEIGHT, i]
-    part1: float = 2.0 / (x**2 + 17.0) - 16.0 * ((x + 4.0)**2 + 1.0) / (x**2 + 17.0)**2
+    part1: float = 1.0 / (x**2 + 17.0)
+    part2: float = -16.0 * part1**2 * ((x + 4.0)**2 + 1.0) + 2.0 * part1
     for j in range(out.shape[1]):  # vectorised
-        value: float = part1
+        value: float = part2
         out[i, j] = weight * ys[WEIGHT, j] * value
 
 
 #pythran export sample(int, float64[:,:] order(C), float64[:,:] order(C), float64[:,:] order(C), int)
 def sample(field, out, xs, ys, threads):
-    """A formula on every pair of an x-cell and a y-cell, times their weights."""
+    """A formula on every combination of a cell from each axis, times their weights."""
     columns = np.empty((1, ys.shape[1]))
     if field == 5:
         left_value_columns(columns, ys)

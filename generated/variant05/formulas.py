@@ -21,7 +21,7 @@
 
 import numpy as np
 
-# The rows of `xs` and `ys`, which describe cells.
+# The rows of `xs`, `ys` and any `zs`, which describe cells.
 POINT = 0
 LOW = 1
 HIGH = 2
@@ -65,9 +65,10 @@ def source_row(out, i, xs, ys, columns):
     weight: float = xs[WEIGHT, i]
     for j in range(out.shape[1]):  # vectorised
         y: float = ys[POINT, j]
-        part1: float = 1.0 / (x**2 + y**2 + 1.0)**2
-        part2: float = 1.0 / (x**2 + y**2 + 1.0)**3
-        value: float = 4.0 * part1 * x + 8.0 * part1 * (x + 4.0) - 16.0 * part2 * x**2 * (x + 4.0) - 16.0 * part2 * y**2 * (x + 4.0) + 2.0 / (x**2 + y**2 + 1.0)
+        part1: float = 1.0 / (x**2 + y**2 + 1.0)
+        part2: float = part1**2
+        part3: float = part1**3
+        value: float = 2.0 * part1 + 4.0 * part2 * x + 8.0 * part2 * (x + 4.0) - 16.0 * part3 * x**2 * (x + 4.0) - 16.0 * part3 * y**2 * (x + 4.0)
         out[i, j] = weight * ys[WEIGHT, j] * value
 
 
@@ -84,32 +85,34 @@ def exact_row(out, i, xs, ys, columns):
 def left_value_columns(columns, ys):
     for j in range(ys.shape[1]):
         y: float = ys[POINT, j]
-        part1: float = 2.0 / (y**2 + 5.0) - 16.0 / (y**2 + 5.0)**2
-        columns[0, j] = part1
+        part1: float = 1.0 / (y**2 + 5.0)
+        part2: float = -16.0 * part1**2 + 2.0 * part1
+        columns[0, j] = part2
 
 
 def left_value_row(out, i, xs, ys, columns):
     assert i >= 0
     weight: float = xs[WEIGHT, i]
     for j in range(out.shape[1]):  # vectorised
-        part1: float = columns[0, j]
-        value: float = part1
+        part2: float = columns[0, j]
+        value: float = part2
         out[i, j] = weight * ys[WEIGHT, j] * value
 
 
 def right_value_columns(columns, ys):
     for j in range(ys.shape[1]):
         y: float = ys[POINT, j]
-        part1: float = 2.0 / (y**2 + 10.0) - 84.0 / (y**2 + 10.0)**2
-        columns[0, j] = part1
+        part1: float = 1.0 / (y**2 + 10.0)
+        part2: float = -84.0 * part1**2 + 2.0 * part1
+        columns[0, j] = part2
 
 
 def right_value_row(out, i, xs, ys, columns):
     assert i >= 0
     weight: float = xs[WEIGHT, i]
     for j in range(out.shape[1]):  # vectorised
-        part1: float = columns[0, j]
-        value: float = part1
+        part2: float = columns[0, j]
+        value: float = part2
         out[i, j] = weight * ys[WEIGHT, j] * value
 
 
@@ -127,15 +130,16 @@ def top_value_row(out, i, xs, ys, columns):
     assert i >= 0
     x: float = xs[POINT, i]
     weight: float = xs[WEIGHT, i]
-    part1: float = -16.0 * (x + 4.0) / (x**2 + 17.0)**2 + 2.0 / (x**2 + 17.0)
+    part1: float = 1.0 / (x**2 + 17.0)
+    part2: float = -16.0 * part1**2 * (x + 4.0) + 2.0 * part1
     for j in range(out.shape[1]):  # vectorised
-        value: float = part1
+        value: float = part2
         out[i, j] = weight * ys[WEIGHT, j] * value
 
 
 #pythran export sample(int, float64[:,:] order(C), float64[:,:] order(C), float64[:,:] order(C), int)
 def sample(field, out, xs, ys, threads):
-    """A formula on every pair of an x-cell and a y-cell, times their weights."""
+    """A formula on every combination of a cell from each axis, times their weights."""
     columns = np.empty((1, ys.shape[1]))
     if field == 5:
         left_value_columns(columns, ys)

@@ -23,7 +23,7 @@ from math import sqrt
 
 import numpy as np
 
-# The rows of `xs` and `ys`, which describe cells.
+# The rows of `xs`, `ys` and any `zs`, which describe cells.
 POINT = 0
 LOW = 1
 HIGH = 2
@@ -72,8 +72,9 @@ def source_row(out, i, xs, ys, columns):
     weight: float = xs[WEIGHT, i]
     for j in range(out.shape[1]):  # vectorised
         y: float = ys[POINT, j]
-        part1: float = 1.0 / sqrt(x * y + 4.0)**3
-        value: float = 0.25 * part1 * x**2 + 0.25 * part1 * y**2 + (x + y) * sqrt(x * y + 4.0)
+        part1: float = sqrt(x * y + 4.0)
+        part2: float = (1.0 / part1)**3
+        value: float = part1 * (x + y) + 0.25 * part2 * x**2 + 0.25 * part2 * y**2
         out[i, j] = weight * ys[WEIGHT, j] * value
 
 
@@ -99,16 +100,17 @@ def left_value_row(out, i, xs, ys, columns):
 def right_value_columns(columns, ys):
     for j in range(ys.shape[1]):
         y: float = ys[POINT, j]
-        part1: float = 0.5 * y / sqrt(4.0 * y + 4.0) + sqrt(4.0 * y + 4.0)
-        columns[0, j] = part1
+        part1: float = sqrt(4.0 * y + 4.0)
+        part2: float = part1 + 0.5 * y / part1
+        columns[0, j] = part2
 
 
 def right_value_row(out, i, xs, ys, columns):
     assert i >= 0
     weight: float = xs[WEIGHT, i]
     for j in range(out.shape[1]):  # vectorised
-        part1: float = columns[0, j]
-        value: float = part1
+        part2: float = columns[0, j]
+        value: float = part2
         out[i, j] = weight * ys[WEIGHT, j] * value
 
 
@@ -125,15 +127,16 @@ def top_value_row(out, i, xs, ys, columns):
     assert i >= 0
     x: float = xs[POINT, i]
     weight: float = xs[WEIGHT, i]
-    part1: float = 0.5 * x / sqrt(3.0 * x + 4.0) + sqrt(3.0 * x + 4.0)
+    part1: float = sqrt(3.0 * x + 4.0)
+    part2: float = part1 + 0.5 * x / part1
     for j in range(out.shape[1]):  # vectorised
-        value: float = part1
+        value: float = part2
         out[i, j] = weight * ys[WEIGHT, j] * value
 
 
 #pythran export sample(int, float64[:,:] order(C), float64[:,:] order(C), float64[:,:] order(C), int)
 def sample(field, out, xs, ys, threads):
-    """A formula on every pair of an x-cell and a y-cell, times their weights."""
+    """A formula on every combination of a cell from each axis, times their weights."""
     columns = np.empty((1, ys.shape[1]))
     if field == 7:
         right_value_columns(columns, ys)

@@ -23,7 +23,7 @@ from math import exp
 
 import numpy as np
 
-# The rows of `xs` and `ys`, which describe cells.
+# The rows of `xs`, `ys` and any `zs`, which describe cells.
 POINT = 0
 LOW = 1
 HIGH = 2
@@ -124,7 +124,7 @@ def top_value_row(out, i, xs, ys, columns):
 
 #pythran export sample(int, float64[:,:] order(C), float64[:,:] order(C), float64[:,:] order(C), int)
 def sample(field, out, xs, ys, threads):
-    """A formula on every pair of an x-cell and a y-cell, times their weights."""
+    """A formula on every combination of a cell from each axis, times their weights."""
     columns = np.empty((1, ys.shape[1]))
     if field == 5:
         left_value_columns(columns, ys)

@@ -44,8 +44,8 @@ class Nodes(NamedTuple):
 
 def sort_nodes(patch: BoxPatch, bulk: Bulk, rim: Rim) -> Nodes:
     walls, every = patch.walls, np.arange(len(patch.owner))
-    outside = walls.around(patch.centres, walls.near) != 0
-    clear = patch.total(every, outside.any(axis=0)) == 0
+    partly, wholly = patch.find_outside()
+    clear = patch.total(every, partly) == 0
     firm = walls.is_firm(rim.wall, rim.points, rim.points - rim.normals * walls.near[:, None])
 
     def mean(values: Array) -> Array:
@@ -53,7 +53,7 @@ def sort_nodes(patch: BoxPatch, bulk: Bulk, rim: Rim) -> Nodes:
 
     areas = patch.total(rim.cell, rim.areas * firm)
     offsets = rim.points - patch.centres.take(rim.cell, axis=1)
-    present = patch.total(every, ~outside.all(axis=0)) > 0
+    present = patch.total(every, ~wholly) > 0
     wall, order = np.zeros(len(every), int), np.argsort(rim.areas * firm, kind="stable")
     wall[patch.owner[rim.cell[order]]] = rim.wall[order]
     depth = mean((offsets * rim.normals).sum(axis=0))

@@ -20,6 +20,7 @@ from .walls import UNBOUNDED, Walls, pick, place
 REACH = 2  # boxes, as far as `beside` looks
 
 _SLIVER = 1 / 4  # of `near`: a shorter piece is the error of a crossing, and has no length
+_CLEAR = 4  # times `near`: a level that keeps its sign so far from a node does not touch it
 _TOUCH = 4e3  # times `near`: a curved wall that only touches a side is that near it for less
 
 
@@ -147,6 +148,24 @@ class BoxPatch:
         for axis, table in enumerate(tables):
             inside.swapaxes(0, axis)[table[WEIGHT] == 0] = False
         return inside
+
+    def find_outside(self) -> tuple[Array, Array]:
+        """Whether some, and whether all, of the points just around each cut box's node are."""
+        walls, count = self.walls, len(self.owner)
+        close = np.ones(count, bool)
+        if not (self._tiled or walls.model.polygons):  # their levels tell nothing of the distance
+            box, levels = self.cells.levels_in(np.arange(count))
+            offsets = np.eye(len(self.shape) + 1)[:, 1:] * _CLEAR * walls.near
+            here, *beside = (
+                walls.tracer.formulas.levels_at(levels, self.centres[:, box] + each[:, None])
+                for each in offsets
+            )
+            close = np.bincount(box, ~(np.abs(here) > np.abs(beside - here).sum(0)), count) > 0
+            close |= (self.centres.T[..., None] == [axis.ends for axis in walls.axes]).any((1, 2))
+        partly, wholly = np.tile(walls.at(self.centres) != 0, (2, 1))
+        ring = walls.around(self.centres[:, close], walls.near) != 0
+        partly[close], wholly[close] = ring.any(axis=0), ring.all(axis=0)
+        return partly, wholly
 
     def to_window(self, index: Array) -> tuple[Array, Array]:
         """Each place of these boxes' nodes in the window: which box it is, and its index there."""
