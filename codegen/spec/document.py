@@ -52,12 +52,13 @@ class Node:
         return self.value
 
     def pair(self, example: str) -> "list[Node]":
-        return self.counted(2, example)
+        return self.counted(2, example, spatial=False)
 
-    def counted(self, count: int, example: str) -> "list[Node]":
+    def counted(self, count: int, example: str, spatial: bool = True) -> "list[Node]":
         """The items of a list, which must be two or three."""
         if len(items := self.items(example)) != count:
             fix = f"write it like {example}" + f", and {DECIMAL_POINT}" * (len(items) > count)
+            fix += ". For three dimensions, give the domain a z" * (len(items) == 3 and spatial)
             cause = f"expected {'two' if count == 2 else 'three'} values, found {len(items)}"
             raise SpecError(self.place, cause, fix)
         return items

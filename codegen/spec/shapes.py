@@ -54,7 +54,7 @@ def _cylinder(*numbers: sympy.Expr) -> Boolean:
 
 
 def _box(*numbers: sympy.Expr) -> Boolean:
-    form = f"box(x0, x1, y0, y1{', z0, z1' * (len(numbers) > 5)})"
+    form = f"box(x0, x1, y0, y1{', z0, z1' * (len(numbers) > 4)})"
     if len(numbers) not in (4, 6):
         raise _miscounted(form, numbers)
     conditions = []

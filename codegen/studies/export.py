@@ -50,13 +50,14 @@ def export_system(
             "the problem is nonlinear, so it has no one matrix K to export; "
             "write a value in place of u in its formulas"
         )
-    notes = []
+    notes, extra = [], _BYTES_PER_ENTRY * (2 * len(plan.intervals) + 1)
     if any(piece.floats for piece in model.pieces):
+        plan.assemble(extra_bytes=extra)  # a solve aside would hide why this fails
         if not (solved := solve_aside(plan, plan.intervals, RECIPES["multigrid"].tol)):
             raise InputError("the values of the floating surfaces cannot be found; try `run`")
         plan = plan._replace(offsets=solved.grid.sample.formulas.offsets)
         notes.append("K holds the floating surfaces, and b has the values that a solve gives them")
-    assembly = plan.assemble(extra_bytes=_BYTES_PER_ENTRY * (2 * len(plan.intervals) + 1))
+    assembly = plan.assemble(extra_bytes=extra)
     network, equation = assembly.network, Equation(assembly.network, assembly.b)
     check_load(assembly.grid, network)
     equation.refresh()

@@ -344,6 +344,33 @@ def test_slivers_give_a_wall_no_false_extreme(solve, grid):
     assert [end["u"] for end in ends] == pytest.approx([0.3] * 3, abs=0.5 / grid**2)
 
 
+@pytest.mark.parametrize("grid", [24, 33])
+def test_nor_do_the_slivers_between_two_walls(solve, grid):
+    walls = {
+        "face": {"keep": "abs((x + 2*y + 3*z) / sqrt(14) - 0.013) < 0.05", "h": 1, "ambient": 0},
+        "rim": {"keep": "cylinder(-1, -2, -3, 1, 2, 3, 0.8)", "type": "insulated"},
+    }
+    result = solve({"domain": AROUND, "F": 1, "walls": walls}, grid=grid)
+    assert result.body["min"]["u"] == pytest.approx(0.05, rel=0.1)
+
+
+@pytest.mark.parametrize(("grid", "thickness"), [(23, 0.01), (23, 0.03), (26, 0.03), (32, 0.01)])
+def test_a_thin_curved_barrier_does_not_leak(solve, grid, thickness):
+    ball = "ball(0.013, 0.027, -0.031, {})".format
+    spec = {
+        "domain": AROUND,
+        "parameters": {"t": 0.01},
+        "k": f"where({ball('0.55 + t')} and not {ball(0.55)}, 0.002, 1)",
+        "walls": {
+            "core": {"remove": ball(0.3), "type": "dirichlet", "value": 1},
+            "shell": {"keep": ball(0.9), "type": "dirichlet"},
+        },
+    }
+    resistance = 1 / 0.3 - 1 / 0.9 + 499 * (1 / 0.55 - 1 / (0.55 + thickness))
+    result = solve(spec, grid=grid, parameters={"t": thickness})
+    assert result.outflow["shell"] == pytest.approx(4 * math.pi / resistance, rel=0.01)
+
+
 def test_the_flux_beside_a_point_source(solve):
     result = solve(NESTED, grid=21, parameters={"point": 4 * math.pi})
     at = np.array(result.probes[0]["at"])

@@ -65,7 +65,7 @@ def test_a_slice_moves_to_the_nearest_nodes_and_says_where_a_mark_lies(result):
     axes = result.plot(slice={"y": 0.3}, mark="probes", field="flux", flux="arrows")
     assert axes.get_title().endswith("size of the flux, at y = 0.25")
     assert np.allclose(axes.images[0].get_array()[:, 2], np.sqrt(1 + 10**2 + 100**2))
-    assert [text.get_text() for text in axes.texts] == ["far, at y = 0.5: u = 355.1"]
+    assert [text.get_text() for text in axes.texts] == ["far: u = 355.1\nat y = 0.5"]
 
 
 @pytest.mark.parametrize(

@@ -29,7 +29,7 @@ def measure_extent(
     grid, layout, walls = solved.grid, solved.grid.layout, solved.walls
     u, nodes, index = shown[layout.owned], grid.nodes(layout.owned), layout.index(walls.node)
     volumes = table_of(grid.integral(region), layout)[layout.owned]
-    used = layout.owns(*index) & grid.body.active[index]
+    used = layout.owns(*index) & grid.body.active[index] & ~solved.find_slivers()
     # A terminal knows neither the layers nor the sources in the box where it meets its wall.
     boxes = [
         a.box_of(row) - at[0]

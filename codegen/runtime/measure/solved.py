@@ -9,13 +9,16 @@ import numpy as np
 
 from ..assemble.assembly import Assembly
 from ..assemble.grid import Grid
-from ..grid.axis import points_at
-from ..network import Network, Nodal, Terminals, copy_of
+from ..grid.axis import WEIGHT, points_at
+from ..network import Network, Nodal, Terminals, copy_of, table_of
 from ..parallel.block import Block
 from ..parallel.exchange import Exchange
 from ..parallel.layout import Array
 from ..sets import among
 from .summary import Conductances
+
+# Of a box in space, and of its least face. Where two walls meet in less, lines may miss a link.
+_SLIVER, _SMALL = 2e-3, 0.2
 
 
 class Past(NamedTuple):
@@ -38,6 +41,17 @@ class Solved(NamedTuple):
     sources: Nodal  # those of the assembly
     conductances: Conductances = MappingProxyType({})
     past: Past | None = None
+
+    def find_slivers(self) -> Array:
+        """Whether each wall's terminal is in a box whose quadrature is too rough for an extreme."""
+        grid, walls = self.grid, self.walls
+        if len(grid.axes) < 3 or not len(walls) or grid.axes[0].centred:
+            return np.zeros(len(walls), bool)
+        places = zip(grid.axes, grid.positions, grid.layout.index(walls.node), strict=True)
+        sizes = np.array([axis.boxes(own).table[WEIGHT, n] for axis, own, n in places])
+        whole, volumes = sizes.prod(axis=0), table_of(self.network.volume, grid.layout)
+        small = walls.area * sizes.max(axis=0) < _SMALL * whole
+        return np.asarray(small & (volumes.take(walls.node) < _SLIVER * whole))
 
     def block(self, values: Array) -> Block:
         """A view of this rank's nodes. A periodic axis ends with a copy of its first node."""

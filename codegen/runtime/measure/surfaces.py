@@ -139,16 +139,17 @@ def _inner_patches(solved: Solved, outflow: Outflows) -> Iterator[tuple[str, _Pa
         return
     index, values = grid.layout.index(walls.node), walls.values(solved.parts)
     used = grid.layout.owns(*index) & grid.body.active[index] & (walls.area > 0)
+    slivers = solved.find_slivers()
     for name, area in grid.body.areas.items():
         if name in outflow.net:
             own = used & (walls.owner == grid.model.owners.index(name))
             u, points, areas = values[own], walls.point[:, own], walls.area[own]
-            flow = outflow.net[name]
+            flow, (sure,) = outflow.net[name], np.nonzero(~slivers[own])
         else:
             u, points, areas, flow = read_faces(solved, outflow, name)
-            flow = _sheet_flow(solved, flow)
+            flow, sure = _sheet_flow(solved, flow), np.arange(len(u))
         total, weight = world.sum(float(u @ areas), float(areas.sum()))
-        ends = [u.argmin(), u.argmax()] if len(u) else []
+        ends = sure[[u[sure].argmin(), u[sure].argmax()] if len(sure) else []]
         found = np.hstack(world.gather(np.vstack([u, 0 * u, points])[:, ends]))
         area *= grid.model.revolution
         yield name, _Patch(area, flow, area * total / (weight or math.nan), found)

@@ -110,7 +110,7 @@ def mark_points(
             x, y = at / frame.units
             axes.plot(x, y, marker=shape, color="white", mec="black", clip_on=False, zorder=4)
             # A probe often lies at an extreme, so their labels go to opposite sides.
-            text = f"{plane.place(name, point['at'])}: u = {point['u']:.4g}"
+            text = plane.place(f"{name}: u = {point['u']:.4g}", point["at"])
             label_point(axes, frame, at, text, below=shape != "o")
 
 

@@ -40,7 +40,7 @@ class Slice(NamedTuple):
         """The label of a point, which says so if that lies before or behind the slice."""
         if self.axis is None or np.isclose(point[self.axis], self.at, atol=0):
             return text
-        return self._replace(at=point[self.axis]).label(text).removeprefix(", ")
+        return f"{text}\nat {AXES[self.axis]} = {point[self.axis]:.3g}"
 
     def cut(self, problem: Problem) -> Problem:
         if self.axis is None:

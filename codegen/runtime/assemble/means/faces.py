@@ -107,16 +107,20 @@ class SpaceFaces:
         ways[..., straight] = np.roll(np.eye(len(axes)), -self._along, 0)[..., None]
         low, high = np.transpose(tracer.model.domain)[..., None]
 
-        def goes_on(way: Array) -> Array:
-            """Both ways, as far as the body does."""
-            found = np.ones(len(pieces), bool)
-            for far in (points + sign * THIN / 2 * steps * way for sign in (-1, 1)):
-                inside = tracer.in_body(far) & ((low < far) & (far < high)).all(axis=0)
-                found &= ~inside | self._is_better(pieces, far, series)
-            return found
+        def probe(way: Array, cells: float) -> tuple[Array, Array]:
+            """A row for each way: whether the body goes on so far, and the material with it."""
+            ends = [points + sign * cells * steps * way for sign in (-1, 1)]
+            inside = [tracer.in_body(at) & ((low < at) & (at < high)).all(axis=0) for at in ends]
+            return np.array(inside), np.array([self._is_better(pieces, at, series) for at in ends])
 
-        along, one, other = map(goes_on, ways)
-        found = along & ~one & ~other & (np.abs(ways[0, self._along]) > _ACROSS)
+        inside, better = probe(ways[0], THIN / 2)
+        for row, sign in zip(better, (-1, 1), strict=True):  # what lies beyond a barrier is no wire
+            ends = points, points + sign * THIN / 2 * steps * ways[0]
+            row &= np.equal(*(tracer.formulas.levels_at(levels, at) > 0 for at in ends))
+        found = (better | ~inside).all(axis=0) & (np.abs(ways[0, self._along]) > _ACROSS)
+        for way in ways[1:]:
+            (inside, near), (within, far) = probe(way, THIN / 2), probe(way, THIN)
+            found &= (inside & ~near).any(axis=0) & ~(near & within & far).any(axis=0)
         return np.asarray(self.owner[pieces[found]])
 
     def _is_better(self, pieces: Array, points: Array, series: Array) -> Array:
