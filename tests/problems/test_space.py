@@ -377,6 +377,15 @@ def test_the_flux_beside_a_point_source(solve):
     assert result.probes[0]["flux"] == pytest.approx(at / np.linalg.norm(at) ** 3, rel=0.02)
 
 
+@pytest.mark.parametrize("suffix", [".npz", ".csv"])
+def test_a_result_with_holes_serves_as_data(solve, tmp_path, suffix):
+    skin = {"keep": "ball(0.013, 0.027, -0.031, 0.9)", "h": 1, "ambient": 0}
+    spec, path = {"domain": AROUND, "F": 1, "walls": {"skin": skin}}, tmp_path / f"first{suffix}"
+    first = solve(spec, grid=24, output=path)
+    second = solve(spec | {"data": {"v": {"nodes": str(path)}}, "F": "v(x, y, z)"}, grid=24)
+    assert second.outflow["skin"] == pytest.approx(first.body["integral"], rel=0.005)
+
+
 def test_a_list_of_points_may_have_z(tmp_path):
     rows = [f"{z},{x},{y},{x + 10 * y + 100 * z}" for x, y, z in np.ndindex(2, 3, 4)]
     (path := tmp_path / "points.csv").write_text("\n".join(["z,x,y,v", *rows]))

@@ -17,7 +17,10 @@ from ..sets import distinct
 from .sampler import Sampler
 from .sides import lie_on
 
-_REACH = 2  # nodes past the known ones: as far as the corners of a cell that a wall cuts
+_REACH = {
+    2: 2,
+    3: 4,
+}  # by the axes: steps from the known nodes to the corners of a cut cell
 _SURVEY = 257  # points along an axis, beside those of the data
 _SLIVER = 1e-7  # of an axis: a wall that is so near an edge of a cell lies on it
 _TRIED = 7  # known values, spread over all that there are
@@ -31,7 +34,7 @@ def fill_missing(model: Model, formulas: Formulas) -> Formulas:
             given = formulas.values(number)
             filled = walled = given.copy()
             if data.kind == "nodes":
-                continue_linearly(filled, _REACH)
+                continue_linearly(filled, _REACH[given.ndim])
             fill_nearest(filled.clip(data.least, data.greatest, out=filled))
             if (body := model.body) and any(use.data == number for use in body.uses):
                 tables = [points_at(each).table for each in _mesh(model, formulas, number, [body])]
@@ -58,7 +61,7 @@ def find_needed(
     trials += [-EXTREME, EXTREME] * (data.kind == "cells")
     passes = [(given, False)]
     if data.kind == "nodes":
-        continue_linearly(continued := given.copy(), _REACH)
+        continue_linearly(continued := given.copy(), _REACH[given.ndim])
         passes = [(given, True), (continued, False)]
     for values, on_nodes in passes:
         whole = _mesh(model, formulas, number, fields, on_nodes)
