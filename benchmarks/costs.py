@@ -23,15 +23,18 @@ def memory(shop: Workshop) -> Rows:
     """Peak memory at 3162x3162 beyond that of a tiny grid: bytes a node"""
     methods = ("multigrid", "cg", "cg-jacobi", "cg-ic", "mr")
     yield ["problem", *methods]
-
-    def peak(spec: str, method: str, size: int) -> int:
-        solver = shop.compiled(spec).folder / "solve.py"
-        options = ["--method", method, "--grid", size, "--max-iter", 12, "--json"]
-        return 1024 * int(output_of([sys.executable, "-c", _WATCH, solver, *options]).split()[-1])
-
     for spec in ("variant08", "costly", "turning", "weave"):
-        growth = [peak(spec, method, 3162) - peak(spec, method, 4) for method in methods]
-        yield [spec, *(f"{size / 3163**2:.0f}" for size in growth)]
+        small, large = (
+            [peak_memory(shop, spec, size, "--method", each, "--max-iter", 12) for each in methods]
+            for size in (4, 3162)
+        )
+        yield [spec, *(f"{(b - a) / 3163**2:.0f}" for a, b in zip(small, large, strict=True))]
+
+
+def peak_memory(shop: Workshop, spec: str, grid: object, *options: object) -> int:
+    """Of a whole run, in bytes."""
+    command = [shop.compiled(spec).folder / "solve.py", "--grid", grid, *options, "--json"]
+    return 1024 * int(output_of([sys.executable, "-c", _WATCH, *command]).split()[-1])
 
 
 def startup(shop: Workshop) -> Rows:

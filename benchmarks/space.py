@@ -10,9 +10,11 @@ from typing import Any
 import numpy as np
 import tifffile
 
+from benchmarks.costs import peak_memory
 from benchmarks.pictures import smooth_noise
 from benchmarks.runners import PEERS, MissingPeerError, Workshop, interleave, output_of
 from benchmarks.speed import Rows, growth_of, races
+from pfdgen.runtime.printing import grid_text
 
 _SIZE, _LARGEST = 100, 256
 _GRAIN = 2  # cells, over which the noise is smoothed
@@ -39,9 +41,9 @@ def space(shop: Workshop) -> Rows:
 
 
 def voxels(shop: Workshop) -> Rows:
-    """Three axes: nanoseconds a node on one core (iterations), and what a second core gives"""
+    """Three axes: nanoseconds a node on one core (iterations), a second core's gain, and peak memory"""
     sizes = 64, _SIZE, 160, _LARGEST
-    yield ["medium", *(f"{n}³" for n in sizes), "two ranks at 160³", "two threads"]
+    yield ["medium", *(f"{n}³" for n in sizes), "two ranks at 160³", "two threads", "bytes a node"]
     for name in ("smooth", *_SCANS, "graded", "layers"):
         cells, gains = [], []
         for size in sizes:
@@ -53,7 +55,8 @@ def voxels(shop: Workshop) -> Rows:
             one, *two = interleave(runners, 1).values()
             cells.append(growth_of(one, size**3))
             gains += [f"{one.seconds / each.seconds:.2f}×" for each in two]
-        yield [name, *cells, *gains]
+        memory = peak_memory(shop, case[0], grid_text(case[1])) / _LARGEST**3
+        yield [name, *cells, *gains, f"{memory:.0f}"]
 
 
 def scan(shop: Workshop, image: Path | None = None) -> Rows:
