@@ -41,7 +41,7 @@ def space(shop: Workshop) -> Rows:
 
 
 def voxels(shop: Workshop) -> Rows:
-    """Three axes: nanoseconds a node on one core (iterations), a second core's gain, and peak memory"""
+    """Three axes: nanoseconds a node on one core (iterations), a second core's gain, and memory"""
     sizes = 64, _SIZE, 160, _LARGEST
     yield ["medium", *(f"{n}³" for n in sizes), "two ranks at 160³", "two threads", "bytes a node"]
     for name in ("smooth", *_SCANS, "graded", "layers"):

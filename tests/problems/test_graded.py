@@ -76,7 +76,7 @@ def test_every_method_solves_the_exported_system(built, solve, method):
     w = scipy.sparse.linalg.spsolve(export.matrix.tocsc(), export.b)
     result = solve(GRADED, grid=(9, 7), method=method, tol=1e-13, parameters={"line": 0.6})
     np.testing.assert_allclose(result.u[tuple(export.node.T)], w, atol=1e-8)
-    assert set(export.y) == set(result.y)
+    assert set(export.at["y"]) == set(result.y)
 
 
 def test_outflows_balance_the_sources(solve):
