@@ -340,7 +340,8 @@ def test_the_manuals_specs_load(read):
     blocks = re.findall(r"```yaml\n(.*?)```", text, re.DOTALL)
     assert len(blocks) >= 2
     for block in blocks:
-        assert len(derive_scheme(read(block)).sides) == 4
+        problem = read(block)
+        assert len(derive_scheme(problem).sides) == 2 * len(problem.domain)
 
 
 def test_the_manual_states_every_limit():

@@ -74,7 +74,6 @@ def spec_figure(problem: Problem, stretch: bool = False, slices: Choice | None =
             curves = [curve / frame.units for curve in trace_shadow(problem, plane, mask)]
             hidden = LineCollection(curves, colors=colours[id(feature)], **_HIDDEN)
             sketch.add_collection(hidden, autolim=False)
-        _draw_points(sketch, frame, plane, problem)
         for axes, panel in zip(maps, panels[n], strict=False):
             outline = frame.body_patch(axes, rings, fill=False, zorder=2.5)
             frame.draw_map(axes, panel, total, outline)
@@ -83,6 +82,8 @@ def spec_figure(problem: Problem, stretch: bool = False, slices: Choice | None =
     seen = {id(feature) for feature, mask in features if mask.any()}
     views = [*zip((row[0] for row in rows), frames, cuts, outlines, strict=True)]
     _draw_conditions(views, problem, colours, seen)
+    for (sketch, *_), frame, plane in zip(rows, frames, planes, strict=True):
+        _draw_points(sketch, frame, plane, problem)
     if features:
         rows[0][0].plot([], [], color="0.4", lw=0.8, label="thin: outlines before and behind")
     entries = (zip(*axes.get_legend_handles_labels(), strict=True) for axes in figure.axes)

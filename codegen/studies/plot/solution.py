@@ -13,6 +13,7 @@ from scipy.ndimage import binary_erosion
 
 from pfdgen.result import Result, is_block
 from pfdgen.runtime.errors import InputError
+from pfdgen.runtime.model import AXES
 from pfdgen.runtime.parallel.layout import Array
 from pfdgen.runtime.printing import grid_text
 from pfdgen.spec import Problem
@@ -94,7 +95,8 @@ def plot_on(result: Result, axes: Axes | None, view: View) -> Axes:
 
 def _lay_out(result: Result, view: View, *, several: bool) -> list[_Drawing]:
     """One for each slice. Unless there is room for `several`, the default is that across z."""
-    samples, names = samples_of(result, view), problem_of(result).coordinates
+    samples = samples_of(result, view)
+    names = "rz" if result.coordinates == "axisymmetric" else AXES[: result.u.ndim]
     if not several and len(samples) > 1 and view.slice is not None:
         raise InputError("slice: a surface, or one set of axes, has room for one slice only")
     samples = samples if several else samples[:1]
