@@ -56,7 +56,8 @@ def side_terminals(sample: Sampler, axes: Sequence[Axis], body: Body, positions:
                 table, (side.node, owner, side.area, *law, *side.point), strict=True
             ):
                 out[...] = row
-            found.append(table[:, used != 0])
+            table = table.reshape(len(table), -1)
+            found.append(table if used.all() else table.compress(used.ravel() != 0, axis=1))
     node, owners, area, conductance, load, *point = np.concatenate(found, axis=1)
     return make_terminals(node, owners, conductance, load, point, area=area)
 

@@ -110,7 +110,8 @@ def _halve(fine: Lattice, arrays: list[Array], axis: int) -> list[Array]:
         size * (stacks + each).ravel() for each in (firsts, (firsts - 2).clip(span.start))
     )
     layers = ones, np.tile(firsts + 1 < span.stop, len(stacks)).astype(dtype), size
-    halves = [np.empty((*shape[:axis], len(firsts), *shape[axis + 1 :]), dtype) for _ in arrays]
+    # As one block they are large enough for NumPy to ask for huge pages.
+    halves = [*np.empty((len(arrays), *shape[:axis], len(firsts), *shape[axis + 1 :]), dtype)]
     kernels, cuts = fine.team.kernels, fine.team.share(0, len(ones), 1, size)
     along = (each[n].ravel() for each in (halves, arrays) for n in (axis, -2, -1))
     kernels.halve(*along, _SOFTEST, befores, *layers, cuts)
