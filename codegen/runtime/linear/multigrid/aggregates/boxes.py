@@ -14,8 +14,10 @@ from .forms import Lattice, absent_window
 # No axis is halved on which the halves of a box would have a worse quality. Equal links give 3.
 # The second is for a box that lacks a node: a wall's slivers are poor, but weigh little.
 _QUALITY = 7.0, 20.0
-# So many of those for each node may be worse still. Wide pores have fewer, and a scan's have more.
-_BROKEN = 3e-4
+# So many of those for each node may be worse still: in tight pores, and in open ones. Up to there,
+# in 22 kinds of pores, the added iterations cost less than the set-up of pairs.
+_BROKEN = 3e-4, 2e-3
+_OPEN = 1 / 3  # of a lattice has nodes. With less, pairs are cheap beside its sweeps
 # A coarse link or ground is at most this much weaker than its sum, which bounds the correction.
 _SOFTEST = 2.0
 
@@ -53,13 +55,14 @@ def _fit_axes(lattice: Lattice, strength: Array, nodes: float, axes: list[int]) 
     *leading, along = map(np.arange, layout.box[::2], layout.box[1::2], steps)
     origins = np.ravel(layout.flat(np.ix_(*leading, along[:1])))
     cuts = team.share(0, len(origins), 1, len(along))
+    allowed = nodes * _BROKEN[nodes > _OPEN * math.prod(split.nodes for split in layout.splits)]
     for axis in axes:
         u, v, *_ = *(strides[other] for other in axes if other != axis), 0, 0
         arrays = lattice.links[axis].ravel(), strength, origins
         box = steps[-1], strides[axis], u, v
         counts = team.kernels.judge_boxes(*arrays, len(along), *box, *_QUALITY, cuts)
         whole, broken = layout.world.sum(*counts)
-        if not whole and broken <= _BROKEN * nodes:
+        if not whole and broken <= allowed:
             fit.append(axis)
     return fit
 
