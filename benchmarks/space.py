@@ -77,7 +77,9 @@ def scan(shop: Workshop, image: Path | None = None) -> Rows:
     solver = [sys.executable, shop.compiled("scan").folder / "solve.py", "--grid=cells", "--json"]
     yield ["program", "tortuosity", "iterations", "set-up and solve", "whole command"]
     for tol in ("1e-10", "1e-4"):
-        seconds, summary = _timed([*solver, "--threads=1", f"--tol={tol}"])
+        command = [*solver, "--threads=1", f"--tol={tol}"]
+        _timed(command)  # a virtual machine is slow to hand out memory that it has not just used
+        seconds, summary = _timed(command)
         figures = f"{porosity / summary['outflow']['back']:.5f}", str(summary["iterations"])
         yield [f"pfdgen, to {tol}", *figures, f"{sum(summary['seconds'].values()):.3g}", seconds]
     seconds, found = _timed([sys.executable, PEERS / "tortuosity.py", image])
@@ -92,9 +94,9 @@ def _timed(command: list[object]) -> tuple[str, dict[str, Any]]:
 
 def _write(shop: Workshop, name: str, size: int) -> str:
     """The spec of a medium, and any data with so many cells along each axis. Gives its name."""
-    text = _FORMULAS.get(name)
+    text, name = _FORMULAS.get(name), f"{name}{size}"
     if text is None:
-        noise, name = smooth_noise((size,) * 3, _GRAIN), f"{name}{size}"
+        noise = smooth_noise((size,) * 3, _GRAIN)
         if name.startswith("log-normal"):
             values, text = np.exp(1.5 * noise), "k: rock(x, y, z)"
         elif name.startswith("grains"):

@@ -134,9 +134,9 @@ def sizes(shop: Workshop, plot: Path | None = None) -> Rows:
 
 
 def bandwidth(shop: Workshop) -> Rows:
-    """Memory traffic of an iteration at 3162x3162, beside the machine's: GB/s"""
+    """Memory traffic of an iteration at 1700x1700, beside the machine's: GB/s"""
     yield ["threads", "machine", *_TRAFFIC]
-    grid = 3162, 3162
+    grid = 1700, 1700  # a larger one starts from coarser grids, and hardly iterates
     for threads in (1, 2):
         runners = {
             "multigrid": shop.pfdgen("variant08", grid, threads=threads),
