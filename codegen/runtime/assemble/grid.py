@@ -82,9 +82,7 @@ class Grid:
 
     def links(self, axis: int, held: Array | None = None) -> "Sampled":
         """k may be infinite between two of the nodes `held`, where no equation uses it."""
-        stride = math.prod(self.layout.shape[axis + 1 :])
-        unused = None if held is None else held[among(held - stride, held)]
-        return Sampled(self, self.model.k[axis], axis, unused)
+        return Sampled(self, self.model.k[axis], axis, held)
 
     def with_sample(self, sample: Sampler, *, nearby: bool) -> "Grid":
         """At another time or iterate. It keeps its body if that is not changed. Collective."""
@@ -106,15 +104,16 @@ class Sampled:
     grid: Grid
     field: Field | None
     along: int | None = None
-    unused: Array | None = None  # the entries that are 0 if they are not finite
+    held: Array | None = None  # nodes, between which a link is 0 if it is not finite
 
     def __getitem__(self, part: Slices) -> Array:
         return self._compute(part, None, 1)
 
     def fill(self, out: Array) -> Array:
         self._compute(self.grid.window, out, self.grid.threads)
-        if self.unused is not None:
-            out.put(self.unused[~np.isfinite(out.take(self.unused))], 0)
+        if self.held is not None and len(bad := self.held[~np.isfinite(out.take(self.held))]):
+            stride = math.prod(out.shape[(self.along or 0) + 1 :])
+            out.put(bad[among(bad - stride, self.held)], 0)
         return out
 
     def _compute(self, part: Slices, out: Array | None, threads: int) -> Array:
