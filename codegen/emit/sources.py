@@ -22,6 +22,7 @@ from pfdgen.symbolic import Scheme
 from pfdgen.symbolic.linearise import linearise
 
 _OWN_MODULES = "kernels", "formulas"  # those that depend on the spec
+_DOUBLE: np.dtype[np.floating] = np.dtype(np.float64)
 _CACHE_LINE = 64  # bytes
 _TINY = {"float32": 1e-35, "float64": 1e-290}  # stands for zero in a divisor, clear of underflow
 # It states the problem. Without it, problems that need the same code share one binary.
@@ -56,18 +57,24 @@ def emit_sources(scheme: Scheme) -> Sources:
     code = {name: _render(f"problem/{name}.py.j2", **context) for name in ("solve", *_OWN_MODULES)}
     description = model_text(describe_problem(scheme, fields, plan, sampled))
     own = {name: _DOCSTRING.sub("", code[name], count=1) for name in _OWN_MODULES}
+    patchy = bool(scheme.problem.data) or any(k.switches for k in scheme.k)
     return Sources(
         visible={f"{name}.py": text for name, text in code.items()} | {"problem.json": description},
         data={data_file(data.number): data.values.array.tobytes() for data in scheme.problem.data},
-        modules=own | emit_common_modules(len(scheme.k)),
+        modules=own | emit_common_modules(len(scheme.k), patchy=patchy),
     )
 
 
-def emit_common_modules(axes: int = 2) -> dict[str, str]:
-    """Those that all specs with so many axes share. A network needs no others to be solved."""
+def emit_common_modules(axes: int = 2, *, patchy: bool = False) -> dict[str, str]:
+    """Those that all specs with so many axes share. A network needs no others to be solved.
+
+    A plane medium that may be `patchy` also gets the aggregation cycle, as its last resort.
+    """
     if axes == 2:
         cycles = {levels.MODULE: _render_cycle("points", np.dtype(np.float32))}
         cycles |= {name: _render_cycle("lines", real) for real, name in nine_point.MODULES.items()}
+        if patchy:
+            cycles[forms.MODULES[_DOUBLE]] = _render_cycle("aggregates", _DOUBLE)
     else:
         cycles = {name: _render_cycle("aggregates", real) for real, name in forms.MODULES.items()}
     return cycles | {"vectors": _render("kernels/vectors.py.j2")}

@@ -47,6 +47,10 @@ def _release_threads(binary: Path) -> None:
         ctypes.CDLL(str(binary)).omp_pause_resource_all(_OMP_PAUSE_SOFT)
 
 
+def has_module(build: Path, name: str) -> bool:
+    return name in _open_build(build)
+
+
 def load_modules(build: Path) -> None:
     """All of them: loading is start-up, like an import, and no part of a solve's time."""
     for name in _open_build(build):

@@ -5,9 +5,12 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
+from ..host.memory import require_memory
 from ..network import Network, table_of
 from ..parallel.layout import Array
 from .equation import Equation
+
+_WORTH_CHECKING = 10**6  # nodes; the check of memory takes longer than a small solve
 
 
 class Preconditioner(ABC):
@@ -35,6 +38,13 @@ class Preconditioner(ABC):
     def stronger(self, network: Network) -> "Preconditioner | None":
         """What to try next, if this one is given up."""
         return None
+
+
+def require_room(network: Network, bytes_per_node: int) -> None:
+    """For a cycle that takes more memory than the plan allowed for. Collective."""
+    if network.unknowns > _WORTH_CHECKING:
+        needed = math.prod(network.layout.shape) * bytes_per_node
+        require_memory(network.layout.world.comm, needed, "multigrid for this medium")
 
 
 class Diagonal(Preconditioner):

@@ -4,14 +4,18 @@ from math import pi
 
 import numpy as np
 import pytest
+import scipy.sparse.linalg
 from shared_specs import COURSE, MEDIUM, PERIODIC_MEDIUM, SIDES, sides
 
+from pfdgen.runtime.errors import GridLimit
+from pfdgen.runtime.linear.multigrid.aggregates import preconditioner as aggregates
 from pfdgen.runtime.linear.multigrid.choice import prepare_multigrid
 from pfdgen.runtime.linear.multigrid.lines.preconditioner import LineMultigrid
 from pfdgen.runtime.linear.multigrid.points.preconditioner import PointMultigrid
 from pfdgen.runtime.options import Settings
 from pfdgen.runtime.parallel.world import World
 from pfdgen.runtime.plan import make_plan
+from pfdgen.studies.export import export_system
 
 HELD, ENDS = (sides(**dict.fromkeys(names, "dirichlet")) for names in (SIDES, SIDES[:2]))
 STRIPES = {"by": 0, "phase": pi / 2, "level": 0.9}
@@ -94,3 +98,38 @@ def test_ranks_and_threads_take_the_same_steps(solve, solve_on, ranks, threads):
         assert np.abs(result.u - serial.u).max() <= allowed * np.abs(serial.u).max(), arguments
         assert result.converged == serial.converged == (arguments["max_iter"] > 1), arguments
         assert result.iterations <= serial.iterations + 1, arguments
+
+
+# Grains of a cell or two, on which lines alone take hundreds of iterations.
+DUST = {"ax": 150, "ay": 61, "bx": -47, "by": 170, "level": 0.1, "contrast": 1e6}
+TILED_DUST = {"ax": 46 * pi, "by": 52 * pi, "phase": 1, "level": 0.1, "contrast": 1e6}
+DUSTS = [
+    (MEDIUM, ENDS | DUST),
+    (PERIODIC_MEDIUM, TILED_DUST),
+    (PERIODIC_MEDIUM, TILED_DUST | {"q0": 1}),
+]
+
+
+@pytest.mark.parametrize("ranks", [1, 4])
+def test_aggregates_take_over_from_lines_that_fall_behind(built, solve_on, ranks):
+    cases = [(spec, {"grid": (131, 140), "parameters": values}) for spec, values in DUSTS]
+    for (spec, arguments), result in zip(cases, solve_on(ranks, cases), strict=True):
+        assert result.converged and result.iterations <= 70, arguments
+        export = export_system(built(spec).build, (131, 140), arguments["parameters"], upper=False)
+        w = result.u[tuple(export.node.T)]
+        # The first node keeps its value, in case K is singular.
+        load = export.b[1:] - w[0] * export.matrix[1:, :1].toarray().ravel()
+        exact = scipy.sparse.linalg.spsolve(export.matrix[1:, 1:].tocsc(), load)
+        np.testing.assert_allclose(w[1:], exact, atol=1e-6 * np.ptp(exact))
+
+
+def test_lines_go_on_if_aggregates_do_not_fit_in_memory(solve, monkeypatch):
+    def refuse(network, bytes_per_node):
+        raise GridLimit("no room")
+
+    arguments = {"grid": (131, 140), "parameters": ENDS | DUST}
+    rescued = solve(MEDIUM, **arguments)
+    monkeypatch.setattr(aggregates, "require_room", refuse)
+    slow = solve(MEDIUM, **arguments)
+    assert slow.converged and slow.iterations > 2 * rescued.iterations
+    np.testing.assert_allclose(slow.u, rescued.u, atol=1e-6 * np.abs(slow.u).max())

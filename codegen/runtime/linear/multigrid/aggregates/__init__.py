@@ -1,1 +1,1 @@
-"""The cycle for any number of axes but two: each coarse node is an aggregate of finer ones."""
+"""The cycle for any number of axes: each coarse node is an aggregate of finer ones."""

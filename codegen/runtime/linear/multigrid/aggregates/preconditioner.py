@@ -5,11 +5,12 @@ from types import ModuleType
 
 import numpy as np
 
+from ....host.binaries import has_module
 from ....network import Network
 from ....parallel.layout import Array
-from ...preconditioners import Preconditioner
+from ...preconditioners import Preconditioner, require_room
 from .boxes import Boxes, choose_axes, merge_boxes
-from .forms import Form, Lattice, finest_lattice
+from .forms import MODULES, Form, Lattice, finest_lattice
 from .levels import Coarsest, Cycle, Krylov, Level
 from .pairs import QUALITY, merge_pairs
 
@@ -19,12 +20,15 @@ _FEWEST_BOXED = 1000  # nodes: one level of pairs takes so many to the coarsest
 _SWEEPS = {"lattice": (5, 0.22), "graph": (2, 0.5)}
 _SHRINKS = 2.5  # a level that is cycled twice must be this much smaller, or the cost would grow
 _RELAXED = 4  # times the bound on the quality, after a level that pairing could not halve
+_DOUBLE_BYTES = 160  # for each node, at most, in all the levels
 
 
 class AggregateMultigrid(Preconditioner):
     """With `boxes`, levels are lattices for as long as boxes make good aggregates."""
 
     def __init__(self, network: Network, dtype: type[np.floating], boxes: bool = True) -> None:
+        if dtype is np.float64:
+            require_room(network, _DOUBLE_BYTES)
         lattice = finest_lattice(network, dtype)
         self.cycle = _build(lattice, network.vectors.kernels, boxes, QUALITY)
         self._earlier, self._dtype = lattice.zeros(), dtype
@@ -49,6 +53,12 @@ class AggregateMultigrid(Preconditioner):
         if self._dtype is np.float32:
             return AggregateMultigrid(network, np.float64, boxes=False)
         return None
+
+
+def can_aggregate(network: Network) -> bool:
+    """Whether it can take over in the plane. A negative q slows every cycle alike."""
+    built = has_module(network.vectors.build, MODULES[np.dtype(np.float64)])
+    return built and not network.survey.may_be_indefinite
 
 
 def _build(form: Form, vectors: ModuleType, boxes: bool, bound: float) -> Cycle:

@@ -4,11 +4,12 @@ import math
 
 import numpy as np
 
-from ....host.memory import require_memory
+from ....errors import GridLimit
 from ....network import Network
 from ....parallel.exchange import Exchange
 from ....parallel.layout import Array, Layout
-from ...preconditioners import Preconditioner
+from ...preconditioners import Preconditioner, require_room
+from ..aggregates.preconditioner import AggregateMultigrid, can_aggregate
 from ..matrix import Diagonals, Links, scale_links, useful_threads
 from .levels import build_level, count_levels
 from .nine_point import DEPTH, MODULES, NinePoint
@@ -19,7 +20,8 @@ _NUMBERS_PER_NODE = 11  # in all the levels, beside the finest one's links
 # When single precision is given up: sooner if K is singular, since a coarse node that is all but
 # cut off can then amplify rounding errors.
 _SLACK, _PACES = 1e3, (0.6, 0.3)
-_WORTH_CHECKING = 10**6  # nodes; the check of memory takes longer than a small solve
+# And double precision: at a pace of 80 iterations, the cost of a whole solve by aggregation.
+_LAST_SLACK, _LAST_PACE = 100.0, 0.75
 # The copies of a node are tied together, end to end, this much more firmly than it is to others.
 _FIRMNESS = 4
 
@@ -28,9 +30,7 @@ class LineMultigrid(Preconditioner):
     def __init__(self, network: Network, links: Links) -> None:
         layout, vectors, dtype = network.layout, network.vectors, links.a.dtype
         self._owned = layout.owned
-        if network.unknowns > _WORTH_CHECKING:
-            needed = math.prod(layout.shape) * _NUMBERS_PER_NODE * links.a.itemsize
-            require_memory(layout.world.comm, needed, "multigrid for this medium")
+        require_room(network, _NUMBERS_PER_NODE * links.a.itemsize)
         count = count_levels(layout)
         padded, links = _pad_periodic(layout, links, 2**count)
         rounds = 2 if network.survey.spread > EXTREME else 1
@@ -44,6 +44,8 @@ class LineMultigrid(Preconditioner):
             self.feed, self._z = layout.zeros(dtype), layout.zeros(dtype)
         if dtype == np.float32:
             self.slack, self.pace = _SLACK, _PACES[network.survey.singular]
+        elif can_aggregate(network):
+            self.slack, self.pace = _LAST_SLACK, _LAST_PACE
 
     def apply(self) -> tuple[Array, float]:
         finest, owned = self._finest, self._owned
@@ -54,10 +56,17 @@ class LineMultigrid(Preconditioner):
         self._z[owned] = finest.e[owned]
         return self._z, product
 
-    def stronger(self, network: Network) -> "LineMultigrid | None":
-        if self.feed.dtype == np.float64:
+    def stronger(self, network: Network) -> Preconditioner | None:
+        """Double precision, and then aggregates, which keep grains of a cell or two apart."""
+        if self.feed.dtype == np.float32:
+            return LineMultigrid(network, scale_links(network, np.float64))
+        if self.slack == math.inf:
             return None
-        return LineMultigrid(network, scale_links(network, np.float64))
+        try:
+            return AggregateMultigrid(network, np.float64, boxes=False)
+        except GridLimit:  # slow is better than no answer
+            self.slack = math.inf
+            return self
 
 
 def _pad_periodic(layout: Layout, links: Links, multiple: int) -> tuple[Layout, Links]:
