@@ -23,8 +23,11 @@ def pictures(shop: Workshop) -> Rows:
     noise = smooth_noise((_SIZE, _SIZE), _GRAIN)
     Image.fromarray(noise > np.median(noise)).save(shop.folder / "two-phase.png")
     np.save(shop.folder / "log-normal.npy", 1e6 ** ((noise - noise.min()) / np.ptp(noise)))
+    np.save(shop.folder / "dust.npy", np.where(smooth_noise((_SIZE, _SIZE), 1) > 0.3, 1e6, 1))
+    media = {"two-phase.png": "1 + 999 * rock(x, y)"}
+    media |= dict.fromkeys(("log-normal.npy", "dust.npy"), "rock(x, y)")
     cases = []
-    for file, k in (("two-phase.png", "1 + 999 * rock(x, y)"), ("log-normal.npy", "rock(x, y)")):
+    for file, k in media.items():
         spec = (shop.folder / file).with_suffix(".yaml")
         spec.write_text(_SPEC.format(file=file, k=k))
         cases.append((spec.stem, (_SIZE, _SIZE)))

@@ -27,6 +27,7 @@ _HYPRE = {
     2: ("pcg-pfmg-2-1", "pfmg-3-1", "pcg-pfmg-1-0", "pcg-smg"),
     3: ("pcg-boomeramg-1", "pcg-pfmg-2-1", "pcg-pfmg-1-0", "pcg-boomeramg-2"),
 }
+_LAST_RESORT = "pcg-boomeramg-0"  # if none of them reaches the tolerance
 _ONE_THREAD = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
 _C_FLAGS = ("-O3", "-march=native")
 
@@ -115,7 +116,9 @@ class Workshop:
             command[:0] = ["mpirun.openmpi", "--allow-run-as-root", "--oversubscribe", "-n", ranks]
         command.append(self._system(spec, grid))
         scores, limit = {}, None
-        for name in _HYPRE[len(self.compiled(spec).problem.domain)]:
+        for name in (*_HYPRE[len(self.compiled(spec).problem.domain)], _LAST_RESORT):
+            if limit and name == _LAST_RESORT:
+                break
             began = time.monotonic()
             with contextlib.suppress(subprocess.TimeoutExpired):
                 timing = _time([*command, name, tol], limit)
