@@ -7,6 +7,7 @@ axes. That is multilinear in a plain cell, and exact for flow across layers at a
 By reciprocity, a source at the point is shared out by the same weights.
 """
 
+from collections.abc import Sequence
 from itertools import product
 from typing import NamedTuple
 
@@ -16,6 +17,7 @@ from ..geometry.arrays import without
 from ..geometry.cells import find_cut_cells
 from ..geometry.crossings import Crossings, Pieces
 from ..geometry.sheets import Meetings, in_area, meet_sheets
+from ..grid.axis import Axis
 from ..parallel.layout import Array
 from ..sets import among, distinct
 from .body import Body
@@ -74,12 +76,17 @@ class _Arms(NamedTuple):
 def blend_at(sample: Sampler, body: Body, points: Array) -> Blend:
     """`points` has a row for each axis. They must lie in the body."""
     axes, count = sample.tracer.axes, points.shape[1]
-    below = np.array([axis.cell_of(row) for axis, row in zip(axes, points, strict=True)])
-    ends = np.array([axis.nodes[[n, n + 1]] for axis, n in zip(axes, below, strict=True)])
+    below, ends = _find_cells(axes, points)
     if not any(map(sample.tracer.cuts_cells, sample.volume_fields)):
         return _multilinear(below, (points - ends[:, 0]) / (ends[:, 1] - ends[:, 0]))
     margins = _INSIDE * np.c_[[axis.close for axis in axes]]
-    inner, cutter = points.clip(ends[:, 0] + margins, ends[:, 1] - margins), _Cutter(sample, below)
+    inner = points.clip(ends[:, 0] + margins, ends[:, 1] - margins)
+    if (touching := body.beyond(inner) != 0).any():  # the body is in the cells next to theirs
+        moved = points + 2 * margins * np.sign(points - inner) * touching
+        points = np.array([axis.inset(row) for axis, row in zip(axes, moved, strict=True)])
+        below, ends = _find_cells(axes, points)
+        inner = points.clip(ends[:, 0] + margins, ends[:, 1] - margins)
+    cutter = _Cutter(sample, below)
     areas = (np.diff(ends, axis=1).min(axis=(0, 1)) / 2) ** 2
     (gain, loss, stranded), walls = np.zeros((3, count)), []
 
@@ -143,6 +150,12 @@ def trace(sample: Sampler, axis: int, at: Array, ends: Array) -> tuple[Crossings
     )
     found = map(np.concatenate, zip((lines, at[axis], lines * 0 + _POINT), cuts, strict=True))
     return tracer.split(Crossings(*found), axis, *ends)
+
+
+def _find_cells(axes: Sequence[Axis], points: Array) -> tuple[Array, Array]:
+    """Their positions, and their two ends along each axis."""
+    below = np.array([axis.cell_of(row) for axis, row in zip(axes, points, strict=True)])
+    return below, np.array([axis.nodes[[n, n + 1]] for axis, n in zip(axes, below, strict=True)])
 
 
 def _multilinear(cells: Array, places: Array) -> Blend:
