@@ -429,3 +429,18 @@ def test_any_ranks_give_the_serial_answer(solve, solve_on, scan, ranks):
             assert found["max"]["u"] == pytest.approx(own["max"]["u"], 1e-6, 1e-8, nan_ok=True)
         assert result.body["mean"] == pytest.approx(serial.body["mean"], rel=1e-6, abs=1e-8)
     assert ranks != 8 or result.process_grid == (2, 2, 2)
+
+
+def test_a_point_where_a_grid_line_touches_a_film_wall(solve):
+    """u = 50 − 10 r², and (0.6, 0.8, 0) is a node."""
+    spec = {
+        "domain": {axis: [-1, 1] for axis in "xyz"},
+        "k": 2,
+        "F": 120,
+        "walls": {"skin": {"keep": "ball(0, 0, 0, 1)", "h": 2, "ambient": 20}},
+    }
+    result = solve(spec, grid=20)
+    for point in ((0.6, 0.8, 0), (0.8, 0, -0.6), (0.5999, 0.8, 0.005), (0, 0.28, 0.96)):
+        reading = result.at(*point)
+        assert reading["u"] == pytest.approx(40, abs=0.1), point
+        assert reading["flux"] == pytest.approx(40 * np.array(point), abs=0.5), point

@@ -370,6 +370,29 @@ def test_a_body_at_its_melting_point_has_its_change_of_phase_before_it(solve, fe
     assert f"taken to be {phase}" in result.notes[0]
 
 
+@pytest.mark.parametrize(("heat", "last"), [(50, 76.0), (500, 30.0)])
+def test_a_cold_solid_melts_in_a_hot_body(solve, heat, last):
+    """The first takes 0.16 × (100 + 50) from the 100 around it, and the second stays half solid."""
+    ice = {"where": "box(0.2, 0.6, 0.3, 0.7)", "initial": 0, "latent": {"at": 30, "heat": "heat"}}
+    spec = {
+        "domain": SQUARE,
+        "parameters": {"heat": 1},
+        "initial": 100,
+        "regions": {"ice": ice},
+        "boundary": {"others": "insulated"},
+        "time": {"end": 10},
+    }
+    for grid in (20, (23, 19)):
+        result = solve(spec, grid=grid, parameters={"heat": heat})
+        assert result.converged
+        assert result.u == pytest.approx(last, abs=0.01)
+
+
+def test_the_balance_is_small_where_no_heat_moves(solve):
+    result = solve(STORING, parameters={"first": 1.3, "feed": 0})
+    assert result.time["balance"] < 1e-8
+
+
 # A solid is melted from a wall that is 1 above its melting point, or by a flux that rises.
 STEFAN = {
     "domain": SQUARE,

@@ -49,6 +49,16 @@ def test_a_run_goes_on_from_its_result_on_other_ranks(solve, launch, tmp_path, s
         solve(PLATE, start=path)
 
 
+def test_a_start_that_loses_something_gets_a_note(solve, tmp_path):
+    def notes(suffix, **arguments):
+        solve(PLATE, parameters={"end": 0.1}, output=tmp_path / f"plate{suffix}")
+        return " ".join(solve(PLATE, start=tmp_path / f"plate{suffix}", **arguments).notes)
+
+    assert "holds no time, so it is taken for the state at t = 0" in notes(".csv")
+    assert "does not conserve its heat" in notes(".npz", grid=31)
+    assert "plate.npz" not in notes(".npz")
+
+
 def test_an_archive_holds_plain_arrays_of_the_times_and_frames(solve, tmp_path):
     result = solve(PLATE, output=tmp_path / "plate.npz", flux=True)
     with np.load(tmp_path / "plate.npz") as stored:

@@ -23,7 +23,9 @@ from .lumps import lump
 # heat in the run, and over the melting point, whose rounding must not show.
 _SHARP, _DIGITS = 1e-6, 1e-7
 _HALVINGS = 60  # at most, to find where a move of u runs into a peak of the heat
-_OVERRUN = 2.0  # times the heat that a move was meant to take: beyond it, the move is cut short
+# Of the heat that a move was meant to take: how much more it may. With 1, a move could pass a whole
+# latent heat, and the next one come all the way back.
+_OVERRUN = 0.5
 _ROUNDING = 1e-8  # of the largest capacity: a curve's table may pass a zero by so much
 
 
@@ -122,7 +124,7 @@ class Heat:
         weights, values, slopes = ([x.take(nodes) for x in each] for each in (weights, *was))
         u, spread, (low, high) = values[0], spread.take(nodes), np.c_[[0.0, 1.0]] + 0 * nodes
         move = new.take(nodes) - u
-        meant = _OVERRUN * np.abs(weigh(weights, [1, *slopes]) * move)
+        meant = np.abs(weigh(weights, [1, *slopes]) * move)
 
         def overrun(part: Array) -> Array:
             rises = map(np.subtract, self._read(u + part * move, spread).values, values)
@@ -130,7 +132,7 @@ class Heat:
 
         left = overrun(high)
         for _ in range(_HALVINGS):
-            if not (left > meant).any():
+            if not (left > _OVERRUN * meant).any():
                 break
             over = overrun(middle := (low + high) / 2)
             low, high, left = np.where(over > 0, (low, middle, over), (middle, high, left))

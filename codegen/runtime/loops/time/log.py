@@ -26,6 +26,7 @@ from .stepper import State
 
 _UNTIL = "until?"  # no output has such a name
 _NUDGE, _NARROWINGS = 1e-6, 60  # of a step, to see which way `until` is going; each by a third
+_STILL = 1e-6  # of the heat held: the least that counts as moved, or the balance would be rounding
 
 
 class Log:
@@ -129,7 +130,8 @@ class Log:
         # With a c that follows t, the heat in a body is no function of its u.
         lost = self._lost + (ledger.stored if self._heat.timed else stored) - ledger.gained
         moved = self._moved + (abs(ledger.passed) + shifted) / 2
-        balance = abs(lost) / moved if moved else 0.0
+        held = layout.total(np.abs(weigh(state.now.weights, state.now.levels)))
+        balance = abs(lost) / (max(moved, _STILL * grid.model.revolution * held) or math.inf)
         time = Time(t=t, steps=self.steps, rejected=self.rejected, balance=balance)
         reported = bool(self._history) and self._history[-1]["t"] == t
         solved, kept = self.read(state, t), len(self._history) - reported

@@ -20,7 +20,7 @@ from .implicit import Implicit
 from .log import Log
 from .pace import Pace
 from .stage import Balanced, Stages
-from .start import assemble_first, first_state, first_values, stored_values
+from .start import assemble_first, first_state, first_values, note_source, stored_values
 from .stepper import State, Stepper, Unsolved
 
 _STRETCH = 1.05  # a step may be so much longer, to land
@@ -78,6 +78,7 @@ class TimeLoop:
             values, mixed = stored_values(grid, block, self._course.before), None
         duration = self._course.end - self._course.origin
         self._heat, first, self._notes = first_state(self.assembly, values, mixed, duration)
+        self._notes += note_source(self._course, grid)
         implicit = Implicit(self.assembly.network, plan.method, plan.direct, bool(self._heat.melts))
         self._stages = Stages(self._heat, implicit, first)
         self._log = Log(plan, self._course, self._heat, first)

@@ -8,7 +8,7 @@ import numpy as np
 
 from ...assemble.assembly import Assembly
 from ...assemble.grid import Grid
-from ...course import margin
+from ...course import Course, margin
 from ...errors import InputError
 from ...grid.axis import points_at
 from ...linear.equation import CONVERGED, Answer
@@ -71,6 +71,21 @@ def stored_values(grid: Grid, block: Array, before: Mapping[str, Any]) -> Array:
         mine = layout.owns(*index)
         u[*(row[mine] for row in index)] = np.array(state["u"], float)[mine]
     return u
+
+
+def note_source(course: Course, grid: Grid) -> Iterator[str]:
+    """What a run cannot take over from the result that it starts from."""
+    if course.source and course.source.suffix.lower() == ".csv":
+        yield (
+            f"{course.source} holds no time, so it is taken for the state at t = {course.start:g}. "
+            "To go on with a run, keep it as .npz or .pvd"
+        )
+    state = course.before.get("state")
+    if state and state["nodes"] != [axis.count for axis in grid.axes]:
+        yield (
+            f"u is interpolated from the grid of {course.source}. That does not conserve its heat, "
+            "least of all where c jumps or a front lies, and the balance leaves that out"
+        )
 
 
 def hidden_values(grid: Grid, u: Array, shown: Array, stores: Array) -> dict[str, Any]:
