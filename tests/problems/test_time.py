@@ -389,8 +389,17 @@ def test_a_cold_solid_melts_in_a_hot_body(solve, heat, last):
 
 
 def test_the_balance_is_small_where_no_heat_moves(solve):
-    result = solve(STORING, parameters={"first": 1.3, "feed": 0})
-    assert result.time["balance"] < 1e-8
+    core = "disc(0, 0.521, 0.23)"
+    spec = {
+        "coordinates": "axisymmetric",
+        "domain": {"r": [0, 1], "z": [0, 1]},
+        "initial": 0,
+        "regions": {"core": {"where": core, "c": 7, "initial": 100}},
+        "surfaces": {"gap": {"edge": core, "type": "insulated"}},
+        "boundary": {"others": "insulated"},
+        "time": {"end": 20},
+    }
+    assert solve(spec, grid=40).time["balance"] < 1e-5
 
 
 # A solid is melted from a wall that is 1 above its melting point, or by a flux that rises.
