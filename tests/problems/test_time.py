@@ -388,6 +388,24 @@ def test_a_cold_solid_melts_in_a_hot_body(solve, heat, last):
         assert result.u == pytest.approx(last, abs=0.01)
 
 
+def test_what_has_no_latent_heat_passes_the_melting_point_freely(solve):
+    ice = {"where": "disc(0.413, 0.521, 0.37)", "initial": 0, "c": 8.5, "k": 2}
+    spec = {
+        "domain": SQUARE,
+        "parameters": {"heat": 0},
+        "latent": {"at": 30, "heat": "heat"},
+        "initial": 100,
+        "regions": {"ice": ice | {"latent": {"at": 30, "heat": 1.7}}},
+        "boundary": {"others": "insulated"},
+        "time": {"end": 3000},
+    }
+    area = math.pi * 0.37**2
+    for grid in (14, 21):
+        result = solve(spec, grid=grid)
+        assert result.converged
+        assert result.u == pytest.approx(100 * (1 - area) / (1 + 7.5 * area), abs=0.01)
+
+
 def test_the_balance_is_small_where_no_heat_moves(solve):
     core = "disc(0, 0.521, 0.23)"
     spec = {

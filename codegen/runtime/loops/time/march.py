@@ -234,7 +234,9 @@ class TimeLoop:
         state = self._state._replace(now=old._replace(spread=self._heat.spread(old.levels[0])))
         new = self._stepper.jolt(state, h, 0.0 if exact else self._allowed(old, old))
         network, fall = old.assembly.network, max(self._fall(new.now, old), self._fall(old, old))
-        changes = map(np.subtract, new.now.levels, old.levels)
+        changes = [*map(np.subtract, new.now.levels, old.levels)]
+        for number in self._heat.melts:  # a box with none of that latent heat may pass it at once
+            changes[number] *= old.weights[number] > 0
         moves = [self._largest(network.clear(each)) for each in changes]
         excess = max(moves[0] / fall, *(moves[n] / _MELTED for n in self._heat.melts))
         if not self._time.stepwise and (fed := abs(new.now.feed() - old.feed())):
