@@ -388,12 +388,12 @@ def test_a_cold_solid_melts_in_a_hot_body(solve, heat, last):
         assert result.u == pytest.approx(last, abs=0.01)
 
 
-def test_what_has_no_latent_heat_passes_the_melting_point_freely(solve):
+def test_a_sliver_of_latent_heat_does_not_hold_up_the_steps(solve):
+    """The large one is never reached, but has the steps taken by Euler's method."""
     ice = {"where": "disc(0.413, 0.521, 0.37)", "initial": 0, "c": 8.5, "k": 2}
     spec = {
         "domain": SQUARE,
-        "parameters": {"heat": 0},
-        "latent": {"at": 30, "heat": "heat"},
+        "latent": {"at": 300, "heat": 1e4},
         "initial": 100,
         "regions": {"ice": ice | {"latent": {"at": 30, "heat": 1.7}}},
         "boundary": {"others": "insulated"},

@@ -78,7 +78,8 @@ class Heat:
                 grid.layout.total(each * (self._weights[number] > 0))
                 for each in (self._weights[number], weigh(self._weights, [1, *sensible]))
             )
-            self.rise = max(self.rise, heat / capacity if capacity > 0 else np.inf)
+            if heat:
+                self.rise = max(self.rise, heat / capacity if capacity > 0 else np.inf)
             capacity = max(capacity, duration * assembly.network.survey.link)
             rise = heat / capacity if heat and capacity > 0 else 1.0
             width = max(high - low, _SHARP * rise, _DIGITS * abs(low))

@@ -235,8 +235,8 @@ class TimeLoop:
         new = self._stepper.jolt(state, h, 0.0 if exact else self._allowed(old, old))
         network, fall = old.assembly.network, max(self._fall(new.now, old), self._fall(old, old))
         changes = [*map(np.subtract, new.now.levels, old.levels)]
-        for number in self._heat.melts:  # a box with none of that latent heat may pass it at once
-            changes[number] *= old.weights[number] > 0
+        for number in self._heat.melts:  # a box with little of that latent heat may pass it at once
+            changes[number] *= old.weights[number] > fall * old.weights[0]
         moves = [self._largest(network.clear(each)) for each in changes]
         excess = max(moves[0] / fall, *(moves[n] / _MELTED for n in self._heat.melts))
         if not self._time.stepwise and (fed := abs(new.now.feed() - old.feed())):
