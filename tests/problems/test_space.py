@@ -444,3 +444,40 @@ def test_a_point_where_a_grid_line_touches_a_film_wall(solve):
         reading = result.at(*point)
         assert reading["u"] == pytest.approx(40, abs=0.1), point
         assert reading["flux"] == pytest.approx(40 * np.array(point), abs=0.5), point
+
+
+def test_readings_on_an_insulated_wall_are_as_good_as_the_nodes(solve):
+    spec = {
+        "domain": {axis: [-1.2, 1.2] for axis in "xy"},
+        "u": "(x + 2*y) * (3 - x^2 - y^2) / 2",
+        "q": 1,
+        "walls": {"rim": {"keep": "disc(0, 0, 1)", "type": "insulated"}},
+    }
+    result, angles = solve(spec, grid=96), np.linspace(0.02, 6.2, 24)
+    x, y = np.cos(angles), np.sin(angles)
+    assert result.at(x, y)["u"] == pytest.approx(x + 2 * y, abs=2 * result.error["max"])
+
+
+def test_a_reading_in_the_wedge_between_two_walls_with_fluxes(solve):
+    spec = {
+        "domain": {axis: [-1.2, 1.2] for axis in "xyz"},
+        "u": "1 + x + 2*y - 1.5*z",
+        "q": 1,
+        "walls": {"can": {"keep": "cylinder(-0.6,-0.8,0, 0.6,0.8,0, 0.5)", "type": "neumann"}},
+    }
+    x, y, z = -0.94641016151, -0.54019237886, 0.25
+    reading = solve(spec, grid=24).at(x, y, z)
+    assert reading["u"] == pytest.approx(1 + x + 2 * y - 1.5 * z, abs=0.25)
+
+
+def test_a_source_on_a_sealed_ball_shifts_no_probe(solve):
+    """Neumann's function gives 0.174 between the two. Only the first is near the source."""
+    spec = {
+        "domain": {axis: [-1.2, 1.2] for axis in "xyz"},
+        "F": "-3 / (4*pi)",
+        "walls": {"skin": {"keep": "ball(0, 0, 0, 1)", "type": "insulated"}},
+        "sources": [{"at": [0.8, -0.48, -0.36], "rate": 1}],
+        "probes": [[0.3, -0.4, 0.1], [-0.5, -0.2, 0]],
+    }
+    near, far = solve(spec, grid=24).probes
+    assert near["u"] - far["u"] == pytest.approx(0.174, abs=0.005)

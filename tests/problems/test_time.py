@@ -406,6 +406,19 @@ def test_a_sliver_of_latent_heat_does_not_hold_up_the_steps(solve):
         assert result.u == pytest.approx(100 * (1 - area) / (1 + 7.5 * area), abs=0.01)
 
 
+def test_a_box_across_an_interface_may_start_below_zero(solve):
+    spec = {
+        "domain": SQUARE,
+        "c": 2,
+        "initial": -5,
+        "regions": {"warm": {"where": "x > 0.435", "c": 3, "k": 2, "initial": 30}},
+        "boundary": {"others": "insulated"},
+        "time": {"end": 100},
+    }
+    last = (0.435 * 2 * -5 + 0.565 * 3 * 30) / (0.435 * 2 + 0.565 * 3)
+    assert solve(spec, grid=(10, 4)).u == pytest.approx(last, abs=1e-3)
+
+
 def test_the_balance_is_small_where_no_heat_moves(solve):
     core = "disc(0, 0.521, 0.23)"
     spec = {

@@ -99,8 +99,10 @@ def blend_at(sample: Sampler, body: Body, points: Array) -> Blend:
         total = arms.conductance.sum(axis=0) + sideways
         found = (total > 0) & np.isfinite(total)
         stranded[:] += np.bincount(point, weight * np.where(found, sideways / total, 1), count)
+        # What two walls feed into a wedge flows along them, and would blow up in a short line.
+        fed = found & arms.conductance.any(axis=0)
         for sums, parts in ((gain, arms.gain), (loss, arms.loss)):
-            sums += np.bincount(point, np.where(found, weight * parts.sum(0) / total, 0), count)
+            sums += np.bincount(point, np.where(fed, weight * parts.sum(0) / total, 0), count)
         shares = np.where(found, weight * arms.conductance / total, 0)
         end, entry = np.nonzero(arms.wall * found)
         walls.append((point[entry], *(x[end, entry] for x in (arms.wall, shares, arms.ambient))))

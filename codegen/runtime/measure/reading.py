@@ -71,6 +71,8 @@ def read_point(near: Nearby, given: Array, point: Array) -> Array:
     if oblique.any():
         gaps = norm((points[:, :, None] - edges.points[:, None, oblique]) / sizes[:, None])
         weights = (_ROUGH + np.minimum(gaps.min(axis=1), _CALM)) / (_CALM**2 + squares)
+    # A faint sample is of first order, and must not outweigh the nodes by lying near.
+    sharp = np.where(trust < 1, (_BLUR**2 + squares) ** -2, sharp)
     u = fit(sharp if trust[-1] >= _FAINT else weights)[0] if fitted else values[-1]
     flux = -k * (fit(weights)[1] @ gradients)
     flux[0] *= not (grid.axes[0].radial and given[0] == 0)

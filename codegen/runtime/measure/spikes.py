@@ -108,7 +108,8 @@ def _own_field(
         return read_point(Nearby(grid, first, 0.0, values, active), point, point)[:-2]
 
     u = sum(answer.parts[1:], answer.parts[0])
-    if network.survey.singular:  # the patch is all of a sealed body
+    # The patch may be all of a sealed body, or its rim hold so little that each grid has its level.
+    if network.survey.singular or (grid.model.body and not grid.body.terminals.conductance.any()):
         u = u - layout.total(u * network.free_volume) / network.total_volume
     return np.array([read(u, point) - read(0 * u, point) for point in probes])
 

@@ -13,7 +13,7 @@ from ...parallel.layout import Array
 
 
 @np.errstate(all="ignore")
-def lump(grid: Grid, field: Field) -> Array:
+def lump(grid: Grid, field: Field, *, signed: bool = False) -> Array:
     """A field's integral over each box of the window.
 
     What lies across a sheet or an interface of k from its node is shared out as a source is.
@@ -41,5 +41,7 @@ def lump(grid: Grid, field: Field) -> Array:
     shares, before = amounts[blend.point] * blend.weight, sums.copy()
     kept, index = images(grid.axes, grid.positions, np.c_[blend.node, nodes[:, blend.point]])
     np.add.at(sums, tuple(index), np.r_[shares, -shares][kept])
+    if signed:
+        return sums
     # Two quadratures may differ by more than a box of a light material has.
     return np.where((sums < 0) & (before > 0) & (amounts >= 0).all(), 0, sums)

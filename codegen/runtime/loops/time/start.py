@@ -44,7 +44,7 @@ def first_values(plan: Plan, grid: Grid) -> tuple[Array, Array]:
     if field.jumps or field.poles or not np.isfinite(u[volumes > 0]).all():
         means = table_of(grid.integral(field), grid.layout) / volumes
         if time.initial_heat:
-            weighted = lump(grid, time.initial_heat) / lump(grid, time.capacity)
+            weighted = lump(grid, time.initial_heat, signed=True) / lump(grid, time.capacity)
             means = np.where(np.isfinite(weighted), weighted, means)
         size = np.abs(means).max(where=np.isfinite(means), initial=0)
         mixed = (volumes > 0) & ~(np.abs(means - u) <= _MIXED * grid.layout.world.max(size))
