@@ -109,7 +109,8 @@ def _own_field(
 
     u = sum(answer.parts[1:], answer.parts[0])
     # The patch may be all of a sealed body, or its rim hold so little that each grid has its level.
-    if network.survey.singular or (grid.model.body and not grid.body.terminals.conductance.any()):
+    sealed = all(piece.kind in ("neumann", "walls", "axis") for piece in grid.model.pieces)
+    if network.survey.singular or (grid.model.body and sealed):
         u = u - layout.total(u * network.free_volume) / network.total_volume
     return np.array([read(u, point) - read(0 * u, point) for point in probes])
 
